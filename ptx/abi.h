@@ -24,6 +24,8 @@
 #define PICK_THREADS 64
 #define MAX_ANCHORS 96
 #define MASK_WORDS 64
+// The gaps of a row that stand in its head, and all of them.
+#define HEAD_GAPS 40
 #define GAP_BYTES 56
 #define MAX_CANARIES 16
 
@@ -49,6 +51,8 @@
 // The words of one class's list: its length, the shift for n - 1 or 0, two zeros, and the shifts.
 #define SCAN_LIST 1800
 #define SCAN_LIST_HEAD 4
+// The words of the planes that come down as samples.
+#define MAX_PROBES 8
 
 // The most entries in a list of leftovers.
 #define MAX_LEFTOVERS 16384
@@ -73,24 +77,27 @@
 #define JOB_STARTS 128
 #define JOB_LEADLESS 136
 #define JOB_REPORT 144
-#define JOB_TICKET 152
-#define JOB_STEP 156
-#define JOB_CLASSES 160
-#define JOB_STRIPS 164
-#define JOB_WORDS 168
-#define JOB_WORD_DIVISORS 172
-#define JOB_WARP_DIVISORS 176
-#define JOB_DIVISOR_COUNT 180
-#define JOB_LARGE_COUNT 184
-#define JOB_SKIP 188
-#define JOB_HISTOGRAM 192
-#define JOB_PLACING 196
-#define JOB_SEARCHED 200
-#define JOB_LEAD 204
-#define JOB_ANCHOR_COUNT 208
-#define JOB_TILE_COUNT 212
-#define JOB_CANARIES 216
-#define JOB_BYTES 472
+#define JOB_HEADS 152
+#define JOB_LEFTOVERS 160
+#define JOB_TICKET 168
+#define JOB_FIRST 172
+#define JOB_END 176
+#define JOB_STEP 180
+#define JOB_CLASSES 184
+#define JOB_STRIPS 188
+#define JOB_WORDS 192
+#define JOB_WORD_DIVISORS 196
+#define JOB_WARP_DIVISORS 200
+#define JOB_DIVISOR_COUNT 204
+#define JOB_SKIP 208
+#define JOB_HISTOGRAM 212
+#define JOB_PLACING 216
+#define JOB_SEARCHED 220
+#define JOB_LEAD 224
+#define JOB_ANCHOR_COUNT 228
+#define JOB_PROBES 232
+#define JOB_CANARIES 264
+#define JOB_BYTES 520
 
 #define REPORT_ECHO 0
 #define REPORT_DIGEST 8
@@ -99,7 +106,9 @@
 #define REPORT_PRIMES 32
 #define REPORT_LISTED 40
 #define REPORT_LEADLESS 48
-#define REPORT_BYTES 56
+#define REPORT_ANCHORS 56
+#define REPORT_PROBES 64
+#define REPORT_BYTES 96
 
 #define LEFTOVER_OFFSET 0
 #define LEFTOVER_BITS 8
@@ -113,10 +122,13 @@
 
 #define TILE_BYTES 16
 
-#define ANCHORS_START 0
-#define ANCHORS_RESUME 4
-#define ANCHORS_GAPS 8
-#define ANCHORS_MASK (ANCHORS_GAPS + GAP_BYTES)
+#define HEAD_START 0
+#define HEAD_RESUME 4
+#define HEAD_FIRST_GAP 8
+#define HEAD_BYTES (HEAD_FIRST_GAP + HEAD_GAPS)
+
+#define ANCHORS_GAPS 0
+#define ANCHORS_MASK (GAP_BYTES - HEAD_GAPS)
 #define ANCHORS_BYTES (ANCHORS_MASK + 4 * MASK_WORDS)
 
 #ifndef PTX
@@ -148,7 +160,7 @@ struct Job {
     uint64_t bits;
     /// The address of `divisor_count` of `Divisor`, ascending.
     uint64_t divisors;
-    /// The address of `large_count` primes of 32 bits.
+    /// strike_large: the address of primes of 32 bits.
     uint64_t large;
     /// scan: the address of a list of shifts for each even class.
     uint64_t lists;
@@ -156,7 +168,7 @@ struct Job {
     uint64_t bins;
     /// cover: the address of the table of small primes.
     uint64_t table;
-    /// cover: the address of `tile_count` of `Tile`.
+    /// cover: the address of a list of `Tile`.
     uint64_t tiles;
     /// cover: the address of an `Anchors` for each row.
     uint64_t anchors;
@@ -164,10 +176,17 @@ struct Job {
     uint64_t starts;
     /// cover: the address of a list of the rows that have no lead, with room for all rows.
     uint64_t leadless;
-    /// The address of a zeroed `Report`, with room for `MAX_LEFTOVERS` of `Leftover` after it.
+    /// The address of a zeroed `Report`.
     uint64_t report;
+    /// cover: the address of a `Head` for each row.
+    uint64_t heads;
+    /// The address of room for `MAX_LEFTOVERS` of `Leftover`.
+    uint64_t leftovers;
     /// Differs from segment to segment, so that no two have the same echo.
     uint32_t ticket;
+    /// A launch does the units of work from `first` to below `end`. Each kernel says what its unit is.
+    uint32_t first;
+    uint32_t end;
     uint32_t step;
     uint32_t classes;
     uint32_t strips;
@@ -177,7 +196,6 @@ struct Job {
     /// The others before this one take a warp each, and the rest a thread each.
     uint32_t warp_divisors;
     uint32_t divisor_count;
-    uint32_t large_count;
     /// The offset of the first even. Under `cover`, offsets count from the base of the first window.
     uint32_t skip;
     /// scan: 1 to count every number in `bins`, 0 to note only those that may be records.
@@ -191,7 +209,8 @@ struct Job {
     uint32_t lead;
     /// cover: the most anchors of a row, those of its lead included.
     uint32_t anchor_count;
-    uint32_t tile_count;
+    /// scan: the words of the rows that it copies to the report, counted from the first row.
+    uint32_t probes[MAX_PROBES];
     /// cover: those that are not needed withhold nothing.
     struct Canary canaries[MAX_CANARIES];
 };
@@ -212,6 +231,10 @@ struct Report {
     uint64_t listed;
     /// cover: the length of the list `leadless`.
     uint64_t leadless;
+    /// cover: for each canary's row, the digest of its mask, with its start as word `MASK_WORDS`.
+    uint64_t anchors;
+    /// scan: the words that `Job::probes` names. These are stored, not added.
+    uint32_t probes[MAX_PROBES];
 };
 
 /// Up to 32 open numbers, equally spaced.
@@ -251,15 +274,21 @@ struct Tile {
     uint32_t row;
 };
 
-/// The anchors of one class for one window, less those that are withheld.
-struct Anchors {
+/// What `cover` reads of a row's anchors for every tile. Heads lie densely, so that they stay cached.
+struct Head {
     /// As in `Job::starts`.
     uint32_t start;
-    /// The first word of `mask` that `gaps` does not exhaust.
+    /// The first word of `Anchors::mask` that the gaps do not exhaust.
     uint32_t resume;
     /// The steps from the last prime of the lead to the next anchor, and so on while they have
-    /// columns. Zeros follow, at least four.
-    uint8_t gaps[GAP_BYTES];
+    /// columns. Zeros follow.
+    uint8_t gaps[HEAD_GAPS];
+};
+
+/// The rest of the anchors of one class for one window, less those that are withheld.
+struct Anchors {
+    /// The gaps after those of the head. The last four are zeros.
+    uint8_t gaps[GAP_BYTES - HEAD_GAPS];
     /// Bit j says whether the candidate j steps after the start is an anchor. Only `words` are written.
     uint32_t mask[MASK_WORDS];
 };

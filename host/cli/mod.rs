@@ -13,6 +13,7 @@ pub(crate) mod number;
 mod options;
 mod progress;
 mod report;
+mod restart;
 mod self_test;
 mod signals;
 mod summary;
@@ -26,6 +27,7 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::exit::Exit;
+use crate::gpu;
 use crate::platform::error::Error;
 
 const EXAMPLES: &str = "\
@@ -89,7 +91,7 @@ enum Command {
 
 /// Runs the process's command line.
 pub fn main() -> ExitCode {
-    ExitCode::from(match parse().and_then(run) {
+    let status: u8 = match parse().and_then(run) {
         Ok(Exit::Done) => 0,
         Ok(Exit::NotVerified) => 1,
         Ok(Exit::Signal(signal)) => 128 + signal,
@@ -103,7 +105,11 @@ pub fn main() -> ExitCode {
             console::say(&format!("error: {error}"));
             if matches!(error, Error::Input(_)) { 2 } else { 3 }
         }
-    })
+    };
+    if gpu::driver::has_hung() {
+        signals::exit_at_once(status);
+    }
+    ExitCode::from(status)
 }
 
 /// clap takes a mistyped command for a number, and a second bare word for a misplaced command.

@@ -106,8 +106,9 @@ fn install_handlers() -> io::Result<()> {
     Ok(())
 }
 
+/// Ends the process without its exit handlers.
 #[cfg(unix)]
-fn exit_at_once(status: u8) {
+pub(super) fn exit_at_once(status: u8) {
     signal_hook::low_level::exit(status.into());
 }
 
@@ -134,7 +135,7 @@ fn install_handlers() -> io::Result<()> {
 }
 
 #[cfg(windows)]
-fn exit_at_once(status: u8) {
+pub(super) fn exit_at_once(status: u8) {
     use windows_sys::Win32::System::Threading::{GetCurrentProcess, TerminateProcess};
 
     // SAFETY: no memory is involved.

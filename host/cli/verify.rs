@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::exit::Exit;
 use super::options::{self, Slice};
-use super::{console, interrupted, progress, signals, summary};
+use super::{console, interrupted, progress, restart, signals, summary};
 use crate::job::monitor::Monitor;
 use crate::job::outcome::Status;
 use crate::job::{Gpus, Job, Method, STANDARD_OUTPUT};
@@ -123,6 +123,7 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
+    restart::without_stub(args.gpus.unwrap_or_default());
     let monitor = console::monitor();
     let job = args.job(&monitor)?;
     if let Some(hint) = args.hint_at_cover() {

@@ -31,30 +31,31 @@ pin!(Job, JOB_BYTES, {
     offsets: JOB_OFFSETS, origin_low: JOB_ORIGIN_LOW, origin_high: JOB_ORIGIN_HIGH,
     stride: JOB_STRIDE, width: JOB_WIDTH, bits: JOB_BITS, divisors: JOB_DIVISORS, large: JOB_LARGE,
     lists: JOB_LISTS, bins: JOB_BINS, table: JOB_TABLE, tiles: JOB_TILES, anchors: JOB_ANCHORS,
-    starts: JOB_STARTS, leadless: JOB_LEADLESS, report: JOB_REPORT, ticket: JOB_TICKET,
+    starts: JOB_STARTS, leadless: JOB_LEADLESS, report: JOB_REPORT, heads: JOB_HEADS,
+    leftovers: JOB_LEFTOVERS, ticket: JOB_TICKET, first: JOB_FIRST, end: JOB_END,
     step: JOB_STEP, classes: JOB_CLASSES, strips: JOB_STRIPS, words: JOB_WORDS,
     word_divisors: JOB_WORD_DIVISORS, warp_divisors: JOB_WARP_DIVISORS,
-    divisor_count: JOB_DIVISOR_COUNT, large_count: JOB_LARGE_COUNT, skip: JOB_SKIP,
-    histogram: JOB_HISTOGRAM, placing: JOB_PLACING, searched: JOB_SEARCHED, lead: JOB_LEAD,
-    anchor_count: JOB_ANCHOR_COUNT, tile_count: JOB_TILE_COUNT, canaries: JOB_CANARIES,
+    divisor_count: JOB_DIVISOR_COUNT, skip: JOB_SKIP, histogram: JOB_HISTOGRAM,
+    placing: JOB_PLACING, searched: JOB_SEARCHED, lead: JOB_LEAD, anchor_count: JOB_ANCHOR_COUNT,
+    probes: JOB_PROBES, canaries: JOB_CANARIES,
 });
 pin!(Report, REPORT_BYTES, {
     echo: REPORT_ECHO, digest: REPORT_DIGEST, settled: REPORT_SETTLED, open: REPORT_OPEN,
     primes: REPORT_PRIMES, listed: REPORT_LISTED, leadless: REPORT_LEADLESS,
+    anchors: REPORT_ANCHORS, probes: REPORT_PROBES,
 });
 pin!(Leftover, LEFTOVER_BYTES, { offset: LEFTOVER_OFFSET, bits: LEFTOVER_BITS });
 pin!(Divisor, DIVISOR_BYTES, { p: 0, inverse: 4, low: 8, high: 12 });
 pin!(Bin, BIN_BYTES, { count: BIN_COUNT, first: BIN_FIRST });
 pin!(Tile, TILE_BYTES, { index: 0, first: 4, words: 8, row: 12 });
-pin!(Anchors, ANCHORS_BYTES, {
-    start: ANCHORS_START, resume: ANCHORS_RESUME, gaps: ANCHORS_GAPS, mask: ANCHORS_MASK,
-});
+pin!(Head, HEAD_BYTES, { start: HEAD_START, resume: HEAD_RESUME, gaps: HEAD_FIRST_GAP });
+pin!(Anchors, ANCHORS_BYTES, { gaps: ANCHORS_GAPS, mask: ANCHORS_MASK });
 
 /// The most shared memory that a block gets on every device without asking for more.
 pub(super) const SHARED_BYTES: u32 = 48 << 10;
 
 // Vector loads need these alignments.
-const_assert!(ANCHORS_BYTES.is_multiple_of(16) && ANCHORS_GAPS == 8);
+const_assert!(HEAD_BYTES == 3 * 16 && HEAD_FIRST_GAP == 8);
 const_assert!(SCAN_LIST.is_multiple_of(4) && SCAN_LIST_HEAD.is_multiple_of(4));
 // What the kernels have unrolled, or declared as a literal.
 const_assert_eq!(SIEVE_WORDS, 16 * SIEVE_THREADS);
@@ -73,12 +74,18 @@ const_assert!(SCAN_SHARED < 1 << 16 && MAX_CLASSES <= 8);
 
 /// The digest of `entries`, as `Report` defines it. One flipped bit always changes it.
 pub(super) fn digest<T: Pod>(entries: &[T]) -> u64 {
+    digest_from(0, entries)
+}
+
+/// What `entries` add to the digest of a list, in which they start at index `first`.
+pub(super) fn digest_from<T: Pod>(first: usize, entries: &[T]) -> u64 {
     let words: &[u32] = bytemuck::cast_slice(entries);
-    let folded =
-        words.chunks_exact(size_of::<T>() / 4).map(|entry| entry.iter().fold(0, |a, b| a ^ b));
-    let weighted =
-        folded.zip((1..).step_by(2)).map(|(word, weight): (u32, u64)| u64::from(word) * weight);
-    weighted.fold(0, u64::wrapping_add)
+    let mut sum: u64 = 0;
+    for (index, entry) in words.chunks_exact(size_of::<T>() / 4).enumerate() {
+        let folded = entry.iter().fold(0, |all, word| all ^ word);
+        sum = sum.wrapping_add(u64::from(folded) * (2 * (first + index) as u64 + 1));
+    }
+    sum
 }
 
 impl Job {
@@ -105,15 +112,44 @@ pub(super) enum Kernel {
     Cover,
 }
 
-/// The name and the block size of each [`Kernel`], in its order.
-pub(super) const KERNELS: [(&std::ffi::CStr, u32); 9] = [
-    (c"sieve_tiles", SIEVE_THREADS),
-    (c"strike_large", LARGE_THREADS),
-    (c"oracle64", ORACLE_THREADS),
-    (c"oracle128", ORACLE_THREADS),
-    (c"scan", SCAN_THREADS),
-    (c"find_leads64", LEAD_THREADS),
-    (c"find_leads128", LEAD_THREADS),
-    (c"pick_anchors", PICK_THREADS),
-    (c"cover", COVER_THREADS),
-];
+impl Kernel {
+    /// In the order of their values.
+    pub const ALL: [Self; 9] = [
+        Self::SieveTiles,
+        Self::StrikeLarge,
+        Self::Oracle64,
+        Self::Oracle128,
+        Self::Scan,
+        Self::FindLeads64,
+        Self::FindLeads128,
+        Self::PickAnchors,
+        Self::Cover,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::SieveTiles => "sieve_tiles",
+            Self::StrikeLarge => "strike_large",
+            Self::Oracle64 => "oracle64",
+            Self::Oracle128 => "oracle128",
+            Self::Scan => "scan",
+            Self::FindLeads64 => "find_leads64",
+            Self::FindLeads128 => "find_leads128",
+            Self::PickAnchors => "pick_anchors",
+            Self::Cover => "cover",
+        }
+    }
+
+    /// The size of a block.
+    pub fn threads(self) -> u32 {
+        match self {
+            Self::SieveTiles => SIEVE_THREADS,
+            Self::StrikeLarge => LARGE_THREADS,
+            Self::Oracle64 | Self::Oracle128 => ORACLE_THREADS,
+            Self::Scan => SCAN_THREADS,
+            Self::FindLeads64 | Self::FindLeads128 => LEAD_THREADS,
+            Self::PickAnchors => PICK_THREADS,
+            Self::Cover => COVER_THREADS,
+        }
+    }
+}

@@ -11,6 +11,7 @@ pub const NO_LEAD: u32 = 1073741824;
 pub const PICK_THREADS: u32 = 64;
 pub const MAX_ANCHORS: u32 = 96;
 pub const MASK_WORDS: u32 = 64;
+pub const HEAD_GAPS: u32 = 40;
 pub const GAP_BYTES: u32 = 56;
 pub const MAX_CANARIES: u32 = 16;
 pub const COVER_THREADS: u32 = 352;
@@ -28,6 +29,7 @@ pub const SCAN_PITCH: u32 = 657;
 pub const SCAN_SHARED: u32 = 21024;
 pub const SCAN_LIST: u32 = 1800;
 pub const SCAN_LIST_HEAD: u32 = 4;
+pub const MAX_PROBES: u32 = 8;
 pub const MAX_LEFTOVERS: u32 = 16384;
 pub const CANARY_ROW: u32 = 0;
 pub const CANARY_WITHHELD: u32 = 4;
@@ -48,24 +50,27 @@ pub const JOB_ANCHORS: u32 = 120;
 pub const JOB_STARTS: u32 = 128;
 pub const JOB_LEADLESS: u32 = 136;
 pub const JOB_REPORT: u32 = 144;
-pub const JOB_TICKET: u32 = 152;
-pub const JOB_STEP: u32 = 156;
-pub const JOB_CLASSES: u32 = 160;
-pub const JOB_STRIPS: u32 = 164;
-pub const JOB_WORDS: u32 = 168;
-pub const JOB_WORD_DIVISORS: u32 = 172;
-pub const JOB_WARP_DIVISORS: u32 = 176;
-pub const JOB_DIVISOR_COUNT: u32 = 180;
-pub const JOB_LARGE_COUNT: u32 = 184;
-pub const JOB_SKIP: u32 = 188;
-pub const JOB_HISTOGRAM: u32 = 192;
-pub const JOB_PLACING: u32 = 196;
-pub const JOB_SEARCHED: u32 = 200;
-pub const JOB_LEAD: u32 = 204;
-pub const JOB_ANCHOR_COUNT: u32 = 208;
-pub const JOB_TILE_COUNT: u32 = 212;
-pub const JOB_CANARIES: u32 = 216;
-pub const JOB_BYTES: u32 = 472;
+pub const JOB_HEADS: u32 = 152;
+pub const JOB_LEFTOVERS: u32 = 160;
+pub const JOB_TICKET: u32 = 168;
+pub const JOB_FIRST: u32 = 172;
+pub const JOB_END: u32 = 176;
+pub const JOB_STEP: u32 = 180;
+pub const JOB_CLASSES: u32 = 184;
+pub const JOB_STRIPS: u32 = 188;
+pub const JOB_WORDS: u32 = 192;
+pub const JOB_WORD_DIVISORS: u32 = 196;
+pub const JOB_WARP_DIVISORS: u32 = 200;
+pub const JOB_DIVISOR_COUNT: u32 = 204;
+pub const JOB_SKIP: u32 = 208;
+pub const JOB_HISTOGRAM: u32 = 212;
+pub const JOB_PLACING: u32 = 216;
+pub const JOB_SEARCHED: u32 = 220;
+pub const JOB_LEAD: u32 = 224;
+pub const JOB_ANCHOR_COUNT: u32 = 228;
+pub const JOB_PROBES: u32 = 232;
+pub const JOB_CANARIES: u32 = 264;
+pub const JOB_BYTES: u32 = 520;
 pub const REPORT_ECHO: u32 = 0;
 pub const REPORT_DIGEST: u32 = 8;
 pub const REPORT_SETTLED: u32 = 16;
@@ -73,7 +78,9 @@ pub const REPORT_OPEN: u32 = 24;
 pub const REPORT_PRIMES: u32 = 32;
 pub const REPORT_LISTED: u32 = 40;
 pub const REPORT_LEADLESS: u32 = 48;
-pub const REPORT_BYTES: u32 = 56;
+pub const REPORT_ANCHORS: u32 = 56;
+pub const REPORT_PROBES: u32 = 64;
+pub const REPORT_BYTES: u32 = 96;
 pub const LEFTOVER_OFFSET: u32 = 0;
 pub const LEFTOVER_BITS: u32 = 8;
 pub const LEFTOVER_BYTES: u32 = 16;
@@ -82,11 +89,13 @@ pub const BIN_COUNT: u32 = 0;
 pub const BIN_FIRST: u32 = 4;
 pub const BIN_BYTES: u32 = 8;
 pub const TILE_BYTES: u32 = 16;
-pub const ANCHORS_START: u32 = 0;
-pub const ANCHORS_RESUME: u32 = 4;
-pub const ANCHORS_GAPS: u32 = 8;
-pub const ANCHORS_MASK: u32 = 64;
-pub const ANCHORS_BYTES: u32 = 320;
+pub const HEAD_START: u32 = 0;
+pub const HEAD_RESUME: u32 = 4;
+pub const HEAD_FIRST_GAP: u32 = 8;
+pub const HEAD_BYTES: u32 = 48;
+pub const ANCHORS_GAPS: u32 = 0;
+pub const ANCHORS_MASK: u32 = 16;
+pub const ANCHORS_BYTES: u32 = 272;
 #[doc = " Anchors that `cover` must do without, so that a number which the host has chosen stays open."]
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -114,7 +123,7 @@ pub struct Job {
     pub bits: u64,
     #[doc = " The address of `divisor_count` of `Divisor`, ascending."]
     pub divisors: u64,
-    #[doc = " The address of `large_count` primes of 32 bits."]
+    #[doc = " strike_large: the address of primes of 32 bits."]
     pub large: u64,
     #[doc = " scan: the address of a list of shifts for each even class."]
     pub lists: u64,
@@ -122,7 +131,7 @@ pub struct Job {
     pub bins: u64,
     #[doc = " cover: the address of the table of small primes."]
     pub table: u64,
-    #[doc = " cover: the address of `tile_count` of `Tile`."]
+    #[doc = " cover: the address of a list of `Tile`."]
     pub tiles: u64,
     #[doc = " cover: the address of an `Anchors` for each row."]
     pub anchors: u64,
@@ -130,10 +139,17 @@ pub struct Job {
     pub starts: u64,
     #[doc = " cover: the address of a list of the rows that have no lead, with room for all rows."]
     pub leadless: u64,
-    #[doc = " The address of a zeroed `Report`, with room for `MAX_LEFTOVERS` of `Leftover` after it."]
+    #[doc = " The address of a zeroed `Report`."]
     pub report: u64,
+    #[doc = " cover: the address of a `Head` for each row."]
+    pub heads: u64,
+    #[doc = " The address of room for `MAX_LEFTOVERS` of `Leftover`."]
+    pub leftovers: u64,
     #[doc = " Differs from segment to segment, so that no two have the same echo."]
     pub ticket: u32,
+    #[doc = " A launch does the units of work from `first` to below `end`. Each kernel says what its unit is."]
+    pub first: u32,
+    pub end: u32,
     pub step: u32,
     pub classes: u32,
     pub strips: u32,
@@ -143,7 +159,6 @@ pub struct Job {
     #[doc = " The others before this one take a warp each, and the rest a thread each."]
     pub warp_divisors: u32,
     pub divisor_count: u32,
-    pub large_count: u32,
     #[doc = " The offset of the first even. Under `cover`, offsets count from the base of the first window."]
     pub skip: u32,
     #[doc = " scan: 1 to count every number in `bins`, 0 to note only those that may be records."]
@@ -157,7 +172,8 @@ pub struct Job {
     pub lead: u32,
     #[doc = " cover: the most anchors of a row, those of its lead included."]
     pub anchor_count: u32,
-    pub tile_count: u32,
+    #[doc = " scan: the words of the rows that it copies to the report, counted from the first row."]
+    pub probes: [u32; 8usize],
     #[doc = " cover: those that are not needed withhold nothing."]
     pub canaries: [Canary; 16usize],
 }
@@ -179,6 +195,10 @@ pub struct Report {
     pub listed: u64,
     #[doc = " cover: the length of the list `leadless`."]
     pub leadless: u64,
+    #[doc = " cover: for each canary's row, the digest of its mask, with its start as word `MASK_WORDS`."]
+    pub anchors: u64,
+    #[doc = " scan: the words that `Job::probes` names. These are stored, not added."]
+    pub probes: [u32; 8usize],
 }
 #[doc = " Up to 32 open numbers, equally spaced."]
 #[repr(C)]
@@ -221,17 +241,24 @@ pub struct Tile {
     #[doc = " The row's residue << 8 | a bit for each class that it serves."]
     pub row: u32,
 }
-#[doc = " The anchors of one class for one window, less those that are withheld."]
+#[doc = " What `cover` reads of a row's anchors for every tile. Heads lie densely, so that they stay cached."]
+#[repr(C)]
+#[derive(Debug, Copy, Clone)]
+pub struct Head {
+    #[doc = " As in `Job::starts`."]
+    pub start: u32,
+    #[doc = " The first word of `Anchors::mask` that the gaps do not exhaust."]
+    pub resume: u32,
+    #[doc = " The steps from the last prime of the lead to the next anchor, and so on while they have"]
+    #[doc = " columns. Zeros follow."]
+    pub gaps: [u8; 40usize],
+}
+#[doc = " The rest of the anchors of one class for one window, less those that are withheld."]
 #[repr(C)]
 #[derive(Debug, Copy, Clone)]
 pub struct Anchors {
-    #[doc = " As in `Job::starts`."]
-    pub start: u32,
-    #[doc = " The first word of `mask` that `gaps` does not exhaust."]
-    pub resume: u32,
-    #[doc = " The steps from the last prime of the lead to the next anchor, and so on while they have"]
-    #[doc = " columns. Zeros follow, at least four."]
-    pub gaps: [u8; 56usize],
+    #[doc = " The gaps after those of the head. The last four are zeros."]
+    pub gaps: [u8; 16usize],
     #[doc = " Bit j says whether the candidate j steps after the start is an anchor. Only `words` are written."]
     pub mask: [u32; 64usize],
 }

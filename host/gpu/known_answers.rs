@@ -84,18 +84,20 @@ fn fails(gpu: &Gpu, what: String) -> Error {
 
 /// Runs the oracle on a row of one candidate.
 pub(super) fn oracle(gpu: &Arc<Gpu>, n: u128) -> Result<(), Error> {
-    let (row, mut output) = (Buffer::of(gpu, &[1_u32], "a candidate")?, ReportBuffer::new(gpu, 0)?);
+    let (row, mut output) =
+        (Buffer::of(gpu, &[1_u32], "a candidate")?, ReportBuffer::new(gpu, 0, 0)?);
     let job = Job { classes: 1, strips: 1, words: 1, bits: row.address, ..Job::default() };
     let job = output.begin(job.at(n))?;
     rows::prove(&mut output, job, n)?;
+    output.end(0)?;
     output.report()?;
-    let is_right = row.read::<u32>(0, 0, 1)? == [u32::from(is_prime(n))];
+    let is_right = row.read::<u32>(0, 1)? == [u32::from(is_prime(n))];
     is_right.then_some(()).ok_or_else(|| fails(gpu, format!("whether {n} is prime")))
 }
 
 /// Phase 1 of `span` in one launch.
 pub(super) fn piece(gpu: &Arc<Gpu>, tables: &dyn Tables, span: Span) -> Result<Piece, Error> {
-    let mut slots = tables.install(gpu, span.evens() as u64)?;
+    let mut slots = tables.install(gpu, span.evens() as u64, span.evens())?;
     slots[0].start(span)?;
     slots[0].finish(span)?.piece.ok_or_else(|| fails(gpu, format!("how much of {span} stays open")))
 }

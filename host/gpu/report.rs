@@ -1,21 +1,37 @@
 //! The report that a segment's launches write, and the checks that it matches them.
+//!
+//! One buffer holds all that comes down: the `Report`, any bins, and the leftovers. A segment
+//! therefore costs one download and one wait, unless it has more leftovers than were expected.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use bytemuck::cast_slice;
+use bytemuck::{cast_slice, pod_read_unaligned};
 use goldbach_core::Span;
 
-use super::abi::{Job, Kernel, Leftover, MAX_LEFTOVERS, Report, digest};
-use super::driver::{Buffer, Gpu};
+use super::abi::{Bin, Job, Kernel, Leftover, MAX_LEFTOVERS, Report, digest};
+use super::devices::MAX_GRID;
+use super::driver::{Buffer, Gpu, Pinned};
 use crate::job::worker::Piece;
 use crate::platform::bits::ones;
 use crate::platform::error::Error;
+
+/// The first download has room for this many leftovers, and one more for each [`EVENS_PER_LEFTOVER`].
+const FEW_LEFTOVERS: u64 = 32;
+/// The rules of `cover` leave a fifth of this share open, with what the canaries add.
+const EVENS_PER_LEFTOVER: u128 = 400_000_000;
 
 /// A report on the device, and what it must say if every block of every launch did its work.
 pub(super) struct ReportBuffer {
     pub gpu: Arc<Gpu>,
     pub stream: usize,
-    report: Buffer,
+    on_device: Buffer,
+    on_host: Pinned,
+    /// Where the bins end and the leftovers start, in bytes.
+    leftovers_at: usize,
+    /// How many leftovers the download has room for, and how many the last segment had.
+    fetched: u64,
+    last_listed: u64,
     ticket: u32,
     echo: u64,
     digest: u64,
@@ -30,37 +46,79 @@ pub(super) struct Readback {
 }
 
 impl ReportBuffer {
-    pub fn new(gpu: &Arc<Gpu>, stream: usize) -> Result<Self, Error> {
-        let bytes = size_of::<Report>() + MAX_LEFTOVERS as usize * size_of::<Leftover>();
-        let report = Buffer::new(gpu, bytes, "a list of leftovers")?;
-        Ok(Self { gpu: Arc::clone(gpu), stream, report, ticket: 0, echo: 0, digest: 0 })
+    /// With room for this many `bins`.
+    pub fn new(gpu: &Arc<Gpu>, stream: usize, bins: usize) -> Result<Self, Error> {
+        let leftovers_at = size_of::<Report>() + bins * size_of::<Bin>();
+        let bytes = leftovers_at + MAX_LEFTOVERS as usize * size_of::<Leftover>();
+        Ok(Self {
+            gpu: Arc::clone(gpu),
+            stream,
+            on_device: Buffer::new(gpu, bytes, "a list of leftovers")?,
+            on_host: Pinned::new(gpu, stream, bytes)?,
+            leftovers_at,
+            fetched: 0,
+            last_listed: 0,
+            ticket: 0,
+            echo: 0,
+            digest: 0,
+        })
     }
 
     /// Starts a new report, and returns `job` directed at it.
     pub fn begin(&mut self, job: Job) -> Result<Job, Error> {
-        self.report.clear(self.stream, size_of::<Report>())?;
+        self.on_device.clear(self.stream, self.leftovers_at)?;
         (self.ticket, self.echo, self.digest) = (self.ticket.wrapping_add(1), 0, 0);
-        Ok(Job { report: self.report.address, ticket: self.ticket, ..job })
+        let report = self.on_device.address;
+        let [bins, leftovers] =
+            [size_of::<Report>(), self.leftovers_at].map(|at| report + at as u64);
+        Ok(Job { report, bins, leftovers, ticket: self.ticket, ..job })
     }
 
-    /// Queues a kernel whose blocks, between them, read tables with the digest `tables`.
+    /// How many units, of `work` each, one launch may take.
+    pub fn units_per_launch(&self, work: u64) -> u32 {
+        (self.gpu.device.launch_work / work).clamp(1, u32::MAX.into()) as u32
+    }
+
+    /// `units` in parts that one launch each may take, even with a block for every unit.
+    pub fn parts(&self, units: Range<u32>, work: u64) -> impl Iterator<Item = Range<u32>> + use<> {
+        let count = units.len().div_ceil(self.units_per_launch(work).min(MAX_GRID) as usize);
+        // Parts of one size leave no short launch at the end, which would not fill the device.
+        let (size, end) = (units.len().div_ceil(count.max(1)).max(1), units.end);
+        units.step_by(size).map(move |first| first..end.min(first + size as u32))
+    }
+
+    /// Queues a kernel on `units`. Between them, its blocks read tables with the digest `tables`.
     pub fn launch(
         &mut self,
         kernel: Kernel,
-        grid: [u32; 3],
+        grid: [u32; 2],
         job: Job,
+        units: Range<u32>,
         tables: u64,
     ) -> Result<(), Error> {
-        let blocks: u64 = grid.into_iter().map(u64::from).product();
+        let job = Job { first: units.start, end: units.end, ..job };
+        let blocks = u64::from(grid[0]) * u64::from(grid[1]);
         let echo = digest(cast_slice::<Job, u32>(&[job]));
         self.echo = self.echo.wrapping_add(echo.wrapping_mul(blocks));
         self.digest = self.digest.wrapping_add(tables);
         self.gpu.launch(self.stream, kernel, grid, job)
     }
 
-    /// Waits for the launches, and checks that the report is theirs.
-    pub fn report(&self) -> Result<Report, Error> {
-        let report: Report = self.report.read(self.stream, 0, 1)?[0];
+    /// Queues the download, behind the launches for a span of `evens`.
+    pub fn end(&mut self, evens: u128) -> Result<(), Error> {
+        let expected = FEW_LEFTOVERS + (evens / EVENS_PER_LEFTOVER) as u64;
+        self.fetch(expected.max(2 * self.last_listed))
+    }
+
+    fn fetch(&mut self, leftovers: u64) -> Result<(), Error> {
+        self.fetched = leftovers.min(MAX_LEFTOVERS.into());
+        let bytes = self.leftovers_at + self.fetched as usize * size_of::<Leftover>();
+        self.on_host.fetch(&self.on_device, bytes)
+    }
+
+    /// Waits for the download, and checks that the report is that of the launches.
+    pub fn report(&mut self) -> Result<Report, Error> {
+        let report: Report = pod_read_unaligned(&self.on_host.bytes()?[..size_of::<Report>()]);
         if report.echo != self.echo {
             Err(self.gpu.wrong("its report does not echo the work that it was given"))
         } else if report.digest != self.digest {
@@ -70,18 +128,24 @@ impl ReportBuffer {
         }
     }
 
+    pub fn bins(&mut self) -> Result<&[Bin], Error> {
+        Ok(cast_slice(&self.on_host.bytes()?[size_of::<Report>()..self.leftovers_at]))
+    }
+
     /// The offsets of the open numbers, ascending, unless their list overflowed. The bits of a
     /// leftover are `gap` apart.
-    pub fn leftovers(&self, report: &Report, gap: u64) -> Result<Option<Vec<u64>>, Error> {
+    fn leftovers(&mut self, report: &Report, gap: u64) -> Result<Option<Vec<u64>>, Error> {
         let Report { open, listed, .. } = *report;
         if listed > MAX_LEFTOVERS.into() && listed <= open {
             return Ok(None);
         }
-        let count = listed.min(MAX_LEFTOVERS.into()) as usize;
+        self.last_listed = listed.min(MAX_LEFTOVERS.into());
+        if self.last_listed > self.fetched {
+            self.fetch(listed)?;
+        }
+        let list: &[Leftover] = cast_slice(&self.on_host.bytes()?[self.leftovers_at..]);
         let mut offsets: Vec<u64> = Vec::new();
-        for Leftover { offset, bits } in
-            self.report.read(self.stream, size_of::<Report>(), count)?
-        {
+        for &Leftover { offset, bits } in &list[..self.last_listed as usize] {
             offsets.extend(ones(bits).map(|bit| offset.wrapping_add(bit as u64 * gap)));
         }
         if offsets.len() as u64 != open || listed > open {
@@ -94,7 +158,7 @@ impl ReportBuffer {
     }
 
     /// The checked counts and leftovers of `span`, whose offsets count from `origin`.
-    pub fn read_back(&self, span: Span, origin: u128, gap: u64) -> Result<Readback, Error> {
+    pub fn read_back(&mut self, span: Span, origin: u128, gap: u64) -> Result<Readback, Error> {
         let report @ Report { settled, open, primes, listed, .. } = self.report()?;
         if u128::from(settled) + u128::from(open) != span.evens() {
             let cause =

@@ -15,18 +15,19 @@ use crate::job::worker::{Feed, Stop, Worker};
 use crate::platform::error::Error;
 
 /// A method's tables on the host. They are built once, and copied to each device.
-pub(super) trait Tables: Sync {
+pub(super) trait Tables: Send + Sync {
     /// The least number that the kernels can take, and then those that no span may reach across.
     fn floors(&self) -> Vec<u128>;
 
     /// A launch costs as much as the next multiple of this many evens.
     fn grain(&self) -> u64;
 
-    /// The evens that fill a device, in launches far shorter than a display watchdog's two seconds.
+    /// The evens that fill a device.
     fn launch_size(&self, multiprocessors: u32) -> u64;
 
-    /// A slot for each stream, for spans of up to `most` evens. Nothing is allocated after this.
-    fn install(&self, gpu: &Arc<Gpu>, most: u64) -> Result<Vec<Box<dyn Slot>>, Error>;
+    /// A slot for each stream, for spans of up to `most` evens, and about `total` evens in all.
+    /// Nothing is allocated after this.
+    fn install(&self, gpu: &Arc<Gpu>, most: u64, total: u128) -> Result<Vec<Box<dyn Slot>>, Error>;
 }
 
 /// One stream's buffers, and a method's way to use them.

@@ -6,6 +6,7 @@ pub(crate) mod outcome;
 pub(crate) mod plan;
 pub(crate) mod shard;
 pub(crate) mod spans;
+pub(crate) mod timings;
 pub(crate) mod worker;
 
 use std::fmt;

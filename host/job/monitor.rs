@@ -3,6 +3,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use super::timings::Timings;
+
 /// Watches and stops one run from another thread. Reading it takes no lock, so it never holds up
 /// a worker.
 #[derive(Default)]
@@ -12,6 +14,7 @@ pub struct Monitor {
     total: AtomicU64,
     stopped: AtomicBool,
     listener: Option<Listener>,
+    timings: Option<Timings>,
 }
 
 type Listener = Box<dyn Fn(&str) + Send + Sync>;
@@ -32,6 +35,15 @@ impl Monitor {
     /// Asks the run to end soon, as [`Incomplete`](crate::Status::Incomplete).
     pub fn stop(&self) {
         self.stopped.store(true, Relaxed);
+    }
+
+    /// A monitor for which GPUs time each launch.
+    pub(crate) fn timing(timings: Timings) -> Self {
+        Self { timings: Some(timings), ..Self::default() }
+    }
+
+    pub(crate) fn timings(&self) -> Option<Timings> {
+        self.timings.clone()
     }
 
     pub(crate) fn is_stopped(&self) -> bool {

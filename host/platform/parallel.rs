@@ -16,6 +16,22 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Runs `aside` on a thread of its own while this one runs `work`, or afterwards if no thread is to be had.
+pub(crate) fn meanwhile<A: Send, W>(
+    aside: impl Fn() -> A + Sync,
+    work: impl FnOnce() -> W,
+) -> (A, W) {
+    thread::scope(|scope| {
+        let spawned = thread::Builder::new().spawn_scoped(scope, &aside);
+        let done = work();
+        match spawned.map(|thread| thread.join()) {
+            Ok(Ok(result)) => (result, done),
+            Ok(Err(panic)) => std::panic::resume_unwind(panic),
+            Err(_) => (aside(), done),
+        }
+    })
+}
+
 /// Does what `for task in tasks { collect(work(task)?) }` would, with `work` on `threads`. So the
 /// error is that of the earliest task that fails, however the threads are timed.
 pub(crate) fn in_order<T, R: Send, E: Send>(

@@ -182,6 +182,35 @@ fn only_descriptors_go_up_and_little_comes_down() {
 }
 
 #[test]
+fn a_segment_costs_one_download_and_one_wait() {
+    for method in ["cover", "sieve"] {
+        let calls = |segments: u32| {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            let args = format!(
+                "--start=1e10 1e10+{segments}*2e6-2 --gpus=1 --seg-size=1e6 --method={method}"
+            );
+            simulate(&format!("--calls={}", file.path().display()), &args).exits(0);
+            let log = std::fs::read_to_string(&file).unwrap();
+            ["cuMemcpy", "Synchronize"].map(|name| log.matches(name).count())
+        };
+        assert_eq!(calls(5), calls(2).map(|count| count + 3), "{method}");
+    }
+}
+
+#[test]
+fn a_long_sieve_times_several_slices_first_and_a_short_one_does_not() {
+    for (segments, trials) in [(199, 0), (200, 10)] {
+        let args = format!("--start=1e11 1e11+{segments}*2e4-2 --seg-size=1e4 --records --json");
+        let (timed, events) = trace("--l2=2K", &format!("{args} --gpus=1"));
+        let expected = run(&format!("{args} --gpus=0")).exits(0).json();
+        assert_eq!(timed.exits(0).json()["primes"], expected["primes"]);
+        // The known answers have one.
+        let sieves = events.iter().filter(|event| event["kernel"] == "sieve_tiles").count();
+        assert_eq!(sieves, 1 + trials + segments);
+    }
+}
+
+#[test]
 fn self_test_passes_on_each_device_and_on_the_cpu() {
     let said = simulate("--devices=2 --seed=7", "self-test --seconds=0").exits(0).stdout.clone();
     for expected in ["GPU 0 (simulated", "GPU 1 (simulated", "evens/s", "passed on 2 GPUs"] {

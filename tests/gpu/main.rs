@@ -6,7 +6,9 @@ mod answers;
 mod common;
 mod driver;
 mod faults;
+mod machine_code;
 mod ptxas;
+mod self_test;
 
 use std::process::Command;
 

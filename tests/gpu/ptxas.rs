@@ -1,15 +1,12 @@
 //! NVIDIA's assembler on the very text that is shipped.
 
-use std::env;
 use std::process::Command;
 
 use crate::common::{Run, run, skip};
 
 #[test]
 fn ptxas_assembles_the_module_for_turing_to_blackwell_without_spills() {
-    let lists = ["GOLDBACH_CUDA_BIN", "PATH"].map(|name| env::var_os(name).unwrap_or_default());
-    let mut paths = lists.iter().flat_map(env::split_paths).map(|folder| folder.join("ptxas"));
-    let Some(ptxas) = paths.find(|path| path.is_file()) else {
+    let Some(ptxas) = goldbach_sim::cuda_tool("ptxas") else {
         return skip("there is no ptxas in GOLDBACH_CUDA_BIN or PATH");
     };
     let (folder, ptx) = (tempfile::tempdir().unwrap(), run("ptx").exits(0).stdout.clone());

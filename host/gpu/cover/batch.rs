@@ -4,19 +4,16 @@ use goldbach_core::Span;
 use goldbach_core::cover::Rule;
 
 use super::tiles::Tiles;
-use crate::gpu::abi::{
-    Job, Kernel, PICK_THREADS, ROWS_AT_START, ROWS_WITHOUT_LEAD, TILES_EACH, Tile,
-};
+use crate::gpu::abi::{Job, Kernel, PICK_THREADS, ROWS_AT_START, ROWS_WITHOUT_LEAD, TILES_EACH};
 use crate::gpu::report::ReportBuffer;
 use crate::gpu::rows::Finder;
+use crate::gpu::work;
 use crate::platform::error::Error;
 
 /// The search for leads goes in this many stages, each for the rows that still have none.
 pub(super) const STAGES: u32 = 4;
 /// The blocks of `cover` that a multiprocessor holds at once.
 const RESIDENT_BLOCKS: u32 = 2;
-/// The most tiles for each multiprocessor in one launch: far less than a display watchdog's two seconds.
-const LAUNCH_TILES: u32 = 2048;
 
 /// The most words that a row of candidates has in any launch.
 pub(super) fn row_words(rule: &Rule) -> u32 {
@@ -46,12 +43,15 @@ pub(super) fn find_anchors(
         let placing = if searched == 0 { job.placing } else { ROWS_WITHOUT_LEAD };
         let stage = Job { searched, placing, ..rows(searched, stage_words(rule)) };
         finder.sieve(output, stage)?;
-        output.launch(find_leads, [job.strips, job.classes, 1], stage, 0)?;
+        for strips in output.parts(0..job.strips, work::find_leads(&stage, span.last())) {
+            output.launch(find_leads, [strips.len() as u32, job.classes], stage, strips, 0)?;
+        }
     }
     let reach = Job { placing: ROWS_AT_START, ..rows(0, job.words) };
     finder.find(output, reach, span.last())?;
-    let pickers = (job.strips * job.classes).div_ceil(PICK_THREADS);
-    output.launch(Kernel::PickAnchors, [pickers, 1, 1], reach, 0)
+    // A row takes some thousand instructions of one thread, so no batch needs a second launch.
+    let rows = job.strips * job.classes;
+    output.launch(Kernel::PickAnchors, [rows.div_ceil(PICK_THREADS), 1], reach, 0..rows, 0)
 }
 
 /// Queues `cover` on every tile that a window of `job` may need.
@@ -64,15 +64,11 @@ pub(super) fn cover(
     let step = u64::from(rule.modulus);
     let (from, to) = if job.strips == 1 { (job.skip.into(), job.width) } else { (0, rule.window) };
     let needed = tiles.holding((from / step) as u32..to.div_ceil(step) as u32 + rule.search);
-    let multiprocessors = output.gpu.device.multiprocessors;
-    let most = (LAUNCH_TILES * multiprocessors) as usize;
-    for first in needed.clone().step_by(most) {
-        let part = first..needed.end.min(first + most);
-        let (address, tile_count) = ((first * size_of::<Tile>()) as u64, part.len() as u32);
-        let filling = tile_count.min(RESIDENT_BLOCKS * multiprocessors);
-        let grid = [tile_count.div_ceil(TILES_EACH).max(filling), 1, 1];
-        let job = Job { tiles: job.tiles + address, tile_count, ..job };
-        output.launch(Kernel::Cover, grid, job, tiles.digest(part))?;
+    let resident = RESIDENT_BLOCKS * output.gpu.device.multiprocessors;
+    for part in output.parts(needed, work::cover(&job)) {
+        let (count, read) = (part.len() as u32, tiles.digest(&part));
+        let blocks = count.div_ceil(TILES_EACH).max(count.min(resident));
+        output.launch(Kernel::Cover, [blocks, 1], job, part, read)?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use goldbach_core::cover::{Assignment, Rule};
 
 use crate::cover::anchors::Finder;
 use crate::cover::canary::Canary;
-use crate::gpu::abi::{self, MAX_CANARIES};
+use crate::gpu::abi::{self, MASK_WORDS, MAX_CANARIES, NO_LEAD};
 
 /// Canaries in random rows of candidates, each with its row. They lie in different parts of their
 /// windows, so that no long stretch of a window is without one.
@@ -42,4 +42,18 @@ pub(super) fn encode(canaries: &[(usize, Canary)]) -> [abi::Canary; MAX_CANARIES
         }
     }
     encoded
+}
+
+/// What the report must say of the anchors in the canaries' rows.
+pub(super) fn digest(canaries: &[(usize, Canary)]) -> u64 {
+    let mut sum: u64 = 0;
+    for (_, canary) in canaries {
+        let (granted, mut words) = (canary.granted(), [0; MASK_WORDS as usize + 1]);
+        for &shift in &granted.shifts {
+            words[usize::from(shift / 32)] |= 1 << (shift % 32);
+        }
+        words[MASK_WORDS as usize] = if granted.lead == 0 { NO_LEAD } else { granted.start };
+        sum = sum.wrapping_add(abi::digest(&words));
+    }
+    sum
 }

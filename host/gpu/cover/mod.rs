@@ -24,10 +24,9 @@ use crate::cover::table::Table;
 use crate::platform::error::Error;
 use crate::platform::parallel::cores;
 
-/// The evens in a batch, whatever the device, so that a job always has the same pieces. These are
-/// 512 of the widest windows, or 1.2e12 numbers.
-const BATCH_EVENS: u64 = 2310 << 28;
-const MOST_WINDOWS: u64 = 4096;
+/// The windows in a batch, whatever the device, so that a job always has the same pieces. With a
+/// quarter as many, building the tiles and the tails of `find_leads` would cost 6% more, by estimate.
+const BATCH_WINDOWS: u64 = 2048;
 /// Candidates are sieved by the primes up to this many times the reach, or deeper for long searches.
 const DEPTH: u32 = 8;
 
@@ -79,10 +78,15 @@ impl Tables for CoverTables {
     }
 
     fn launch_size(&self, _multiprocessors: u32) -> u64 {
-        self.grain() * (BATCH_EVENS / self.grain()).min(MOST_WINDOWS)
+        self.grain() * BATCH_WINDOWS
     }
 
-    fn install(&self, gpu: &Arc<Gpu>, most: u64) -> Result<Vec<Box<dyn Slot>>, Error> {
+    fn install(
+        &self,
+        gpu: &Arc<Gpu>,
+        most: u64,
+        _total: u128,
+    ) -> Result<Vec<Box<dyn Slot>>, Error> {
         let resident = Arc::new(Resident {
             geometry: Arc::clone(&self.geometry),
             finder: self.sievers.install(gpu)?,

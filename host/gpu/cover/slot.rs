@@ -9,7 +9,7 @@ use super::tiles::Tiles;
 use super::{batch, canaries, sizes};
 use crate::cover::anchors;
 use crate::cover::canary::Canary;
-use crate::gpu::abi::{ANCHORS_MASK, Anchors, Job, NO_LEAD, ROWS_FIXED};
+use crate::gpu::abi::{Anchors, Head, Job, NO_LEAD, ROWS_FIXED};
 use crate::gpu::driver::{Buffer, Gpu};
 use crate::gpu::report::{Readback, ReportBuffer};
 use crate::gpu::rows::Finder;
@@ -43,6 +43,7 @@ pub(super) struct CoverSlot {
     candidates: Buffer,
     starts: Buffer,
     leadless: Buffer,
+    heads: Buffer,
     anchors: Buffer,
     /// The rule and the windows of the span that was started last.
     rule: Rule,
@@ -63,10 +64,11 @@ impl CoverSlot {
         let (rule, rows) = (&rules[0].0, windows * assignment.classes().len());
         Ok(Self {
             resident: Arc::clone(resident),
-            output: ReportBuffer::new(gpu, stream)?,
+            output: ReportBuffer::new(gpu, stream, 0)?,
             candidates: Buffer::new(gpu, rows * 4 * batch::row_words(rule) as usize, "candidates")?,
             starts: Buffer::new(gpu, rows * 4, "leads")?,
             leadless: Buffer::new(gpu, rows * 4, "leads")?,
+            heads: Buffer::new(gpu, rows * size_of::<Head>(), "anchors")?,
             anchors: Buffer::new(gpu, rows * size_of::<Anchors>(), "anchors")?,
             rule: *rule,
             windows: Vec::new(),
@@ -90,6 +92,7 @@ impl CoverSlot {
             bits: self.candidates.address,
             table: table.address,
             tiles: tiles.address,
+            heads: self.heads.address,
             anchors: self.anchors.address,
             starts: self.starts.address,
             leadless: self.leadless.address,
@@ -119,31 +122,17 @@ impl CoverSlot {
         shifts.map(anchor).collect::<Option<_>>().ok_or_else(beyond)
     }
 
-    /// Compares the anchors of a canary's window and class with those that the host found.
-    fn check_anchors(&self, row: usize, canary: &Canary) -> Result<(), Error> {
-        let rule = &self.rule;
-        let (at, head) = (row * size_of::<Anchors>(), ANCHORS_MASK as usize / 4);
-        let words: Vec<u32> =
-            self.anchors.read(self.output.stream, at, head + rule.reach as usize / 32)?;
-        let granted = canary.granted();
-        let start = if granted.lead == 0 { NO_LEAD } else { granted.start };
-        let found = self.decode(row, words[0], &words[head..])?;
-        if words[0] == start && found.into_iter().eq(granted.primes(rule)) {
-            return Ok(());
-        }
-        Err(self.output.gpu.wrong(format!("its anchors for {} are not the rule's", canary.n)))
-    }
-
     /// Every window with all its anchors, the withheld ones too.
     fn certify(&self) -> Result<Vec<Window>, Error> {
         let (rule, assignment) = (&self.rule, &self.resident.geometry.assignment);
         let mut windows: Vec<Window> =
             self.windows.iter().map(|&span| Window { span, anchors: Vec::new() }).collect();
         let count = windows.len();
-        let lists: Vec<Anchors> =
-            self.anchors.read(self.output.stream, 0, count * assignment.classes().len())?;
-        for (row, list) in lists.iter().enumerate() {
-            windows[row % count].anchors.extend(self.decode(row, list.start, &list.mask)?);
+        let (stream, rows) = (self.output.stream, count * assignment.classes().len());
+        let heads: Vec<Head> = self.heads.read(stream, rows)?;
+        let lists: Vec<Anchors> = self.anchors.read(stream, rows)?;
+        for (row, (head, list)) in heads.iter().zip(&lists).enumerate() {
+            windows[row % count].anchors.extend(self.decode(row, head.start, &list.mask)?);
         }
         for (row, Canary { withheld, anchors, .. }) in &self.canaries {
             let primes = withheld.iter().map(|&shift| anchors.prime(rule, shift));
@@ -162,7 +151,8 @@ impl Slot for CoverSlot {
         self.canaries = canaries::choose(rule, assignment, finder, &self.windows, *canaries);
         let job = self.output.begin(self.describe(span))?;
         batch::find_anchors(&mut self.output, job, rule, span, &self.resident.finder)?;
-        batch::cover(&mut self.output, job, rule, tiles)
+        batch::cover(&mut self.output, job, rule, tiles)?;
+        self.output.end(span.evens())
     }
 
     fn finish(&mut self, span: Span) -> Result<Readback, Error> {
@@ -172,8 +162,10 @@ impl Slot for CoverSlot {
             self.output.read_back(span, rule.base(span.first()), rule.modulus.into())?;
         let Some(piece) = &mut readback.piece else { return Ok(readback) };
         let listed = piece.open.len();
-        for (row, canary) in &self.canaries {
-            self.check_anchors(*row, canary)?;
+        if self.output.report()?.anchors != canaries::digest(&self.canaries) {
+            return Err(self.output.gpu.wrong(format!("its anchors in {span} are not the rule's")));
+        }
+        for (_, canary) in &self.canaries {
             let settled = canary.settle(rule, assignment, &mut piece.open);
             settled.map_err(|cause| self.output.gpu.wrong(cause))?;
         }

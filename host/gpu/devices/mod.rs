@@ -2,16 +2,22 @@
 
 mod share;
 
-use std::ffi::CStr;
 use std::sync::Arc;
+
+use cudarc::driver::result;
+use cudarc::driver::sys::CUdevice_attribute::*;
+use cudarc::driver::sys::{self, CUcomputemode, CUdevice, CUdevice_attribute, CUresult};
 
 use self::share::{is_dealt, share};
 use super::abi::{SHARED_BYTES, SIEVE_THREADS};
-use super::cuda::{self, Attribute, Context, Cuda, Status, output};
+use super::driver::context::Context;
+use super::driver::library;
+use super::driver::status::Failure;
+use super::work::LAUNCH_WORK;
 use crate::job::Gpus;
 use crate::job::monitor::Monitor;
 use crate::platform::error::Error;
-use crate::platform::launcher::{LocalRank, gpu_grant, variable};
+use crate::platform::launcher::{LocalRank, gpu_grant, gpus_granted, variable};
 use crate::platform::parallel::in_order;
 
 /// CUDA 11.0: the first driver with every call that is made here.
@@ -21,8 +27,11 @@ const OLDEST_DEVICE: (i32, i32) = (7, 0);
 /// No launch has a larger grid in any dimension.
 pub(super) const MAX_GRID: u32 = 65_535;
 /// What opening a device gives when others hold it, by its exclusive mode or by all its memory.
-const BUSY: [Status; 3] =
-    [Status::DEVICE_UNAVAILABLE, Status::INVALID_DEVICE, Status::OUT_OF_MEMORY];
+const BUSY: [CUresult; 3] = [
+    CUresult::CUDA_ERROR_DEVICE_UNAVAILABLE,
+    CUresult::CUDA_ERROR_INVALID_DEVICE,
+    CUresult::CUDA_ERROR_OUT_OF_MEMORY,
+];
 
 /// A GPU that can run the kernels.
 #[derive(Clone)]
@@ -32,18 +41,25 @@ pub(super) struct Device {
     pub name: String,
     pub multiprocessors: u32,
     pub l2_bytes: usize,
-    cuda: &'static Cuda,
-    handle: i32,
+    pub kilohertz: u32,
+    /// Its compute capability, major and minor.
+    pub capability: (i32, i32),
+    /// 12040 for CUDA 12.4.
+    pub driver_version: i32,
+    /// The most [work](super::work) in one launch.
+    pub launch_work: u64,
+    handle: CUdevice,
     is_exclusive: bool,
     /// Once the device is selected, so that no other process takes it before the work begins.
     context: Option<Arc<Context>>,
 }
 
 impl Device {
-    pub fn context(&self) -> Result<Arc<Context>, Status> {
-        self.context
-            .clone()
-            .map_or_else(|| Context::retain(self.cuda, self.handle).map(Arc::new), Ok)
+    pub fn context(&self) -> Result<Arc<Context>, Failure> {
+        match &self.context {
+            Some(context) => Ok(Arc::clone(context)),
+            None => Ok(Arc::new(Context::retain(self.handle)?)),
+        }
     }
 }
 
@@ -53,22 +69,23 @@ impl std::fmt::Display for Device {
     }
 }
 
-/// The devices that `gpus` asks for. None means that the CPU is to do the work.
-pub(super) fn select(
-    gpus: Gpus,
-    rank: Option<LocalRank>,
-    monitor: &Monitor,
-) -> Result<Vec<Device>, Error> {
+/// The devices that `gpus` asks for, outside any launcher. None means that the CPU is to do the work.
+pub(super) fn select(gpus: Gpus, monitor: &Monitor) -> Result<Vec<Device>, Error> {
+    let usable = usable(gpus, monitor)?;
+    if usable.is_empty() { Ok(usable) } else { take(&usable, gpus, None, monitor) }
+}
+
+/// The devices that can run the kernels, none of them opened yet. None means that the CPU is to do
+/// the work.
+pub(super) fn usable(gpus: Gpus, monitor: &Monitor) -> Result<Vec<Device>, Error> {
     if gpus == Gpus::Count(0) {
         return Ok(Vec::new());
     }
-    let why = match usable(monitor) {
-        Ok(usable) => match take(&usable, gpus, rank, monitor)? {
-            taken if taken.is_empty() => "no GPU is free".into(),
-            taken => return Ok(taken),
-        },
-        Err(why) => why,
-    };
+    find(monitor).or_else(|why| do_without(gpus, &why, monitor))
+}
+
+/// No device, with a remark on `why`; or an error, if one was demanded.
+fn do_without(gpus: Gpus, why: &str, monitor: &Monitor) -> Result<Vec<Device>, Error> {
     let demand = match (gpus, gpu_grant(&variable)) {
         (Gpus::Count(count), _) => format!("--gpus={count}"),
         // On the core that comes with a GPU, the job would use up its time and do next to nothing.
@@ -81,8 +98,9 @@ pub(super) fn select(
     Err(Error::Fault(format!("{demand}, but {why}; --gpus=0 uses the CPU")))
 }
 
-/// This rank's share of `usable`, with other devices in the place of those that are busy.
-fn take(
+/// Opens this rank's share of `usable`, which is not empty, with other devices in the place of those
+/// that are busy. None means that the CPU is to do the work.
+pub(super) fn take(
     usable: &[Device],
     gpus: Gpus,
     rank: Option<LocalRank>,
@@ -112,7 +130,7 @@ fn take(
 
     let open = |device: &Device| match device.context() {
         Ok(context) => Ok(Some(Device { context: Some(context), ..device.clone() })),
-        Err(error) if BUSY.contains(&error) => {
+        Err(error) if BUSY.into_iter().any(|status| error.is(status)) => {
             monitor.remark(&format!("{device} is in use: {error}; leaving it out"));
             Ok(None)
         }
@@ -122,7 +140,11 @@ fn take(
     loop {
         let round: Vec<&Device> = queue.by_ref().take(own.len() - taken.len()).collect();
         if round.is_empty() {
-            return Ok(taken);
+            return if taken.is_empty() {
+                do_without(gpus, "no GPU is free", monitor)
+            } else {
+                Ok(taken)
+            };
         }
         // Opening a device takes a good part of a second, so they are opened side by side.
         in_order(round.len(), round.into_iter(), open, |device| taken.extend(device))?;
@@ -130,28 +152,37 @@ fn take(
 }
 
 /// At least one device, or why there is none.
-fn usable(monitor: &Monitor) -> Result<Vec<Device>, String> {
-    let cuda = Cuda::get()?;
-    let failed = |error: Status| match error {
-        Status::STUB_LIBRARY => {
+fn find(monitor: &Monitor) -> Result<Vec<Device>, String> {
+    library::check()?;
+    let failed = |error: Failure| {
+        if error.is(CUresult::CUDA_ERROR_STUB_LIBRARY) {
             "the libcuda on the library path is the toolkit's stub, not a driver".into()
+        } else if error.is(CUresult::CUDA_ERROR_NO_DEVICE) {
+            no_device()
+        } else {
+            format!("the NVIDIA driver does not start: {error}")
         }
-        Status::NO_DEVICE => no_device(),
-        _ => format!("the NVIDIA driver does not start: {error}"),
     };
-    // SAFETY: no memory is passed.
-    unsafe { (cuda.init)(0) }.result().map_err(failed)?;
-    // SAFETY: the pointer is to a live integer.
-    let version = output(|version| unsafe { (cuda.version)(version) }).map_err(failed)?;
+    let (version, count) = start_driver().map_err(failed)?;
     if version < OLDEST_DRIVER {
-        let (major, minor) = (version / 1000, version % 1000 / 10);
-        return Err(format!("the NVIDIA driver is too old: it has CUDA {major}.{minor}, not 11.0"));
+        let [has, needed] = [version, OLDEST_DRIVER].map(cuda_version);
+        return Err(format!("the NVIDIA driver is too old: it has CUDA {has}, not {needed}"));
+    }
+    if let Some((granted, grant)) = gpus_granted(&variable)
+        && (1..granted).contains(&(count as usize))
+    {
+        let cause = match grant.contains("MIG-") {
+            true => "older drivers show a process only one MIG slice, so start a process for each",
+            false => "the others stay idle",
+        };
+        monitor.remark(&format!(
+            "{granted} GPUs were granted ({grant}), but the driver finds only {count}; {cause}"
+        ));
     }
 
     let (mut usable, mut unfit) = (Vec::new(), Vec::new());
-    // SAFETY: the pointer is to a live integer.
-    for ordinal in 0..output(|count| unsafe { (cuda.device_count)(count) }).map_err(failed)? {
-        match inspect(cuda, ordinal).map_err(failed)? {
+    for ordinal in 0..count {
+        match inspect(ordinal, version).map_err(failed)? {
             (device, None) => usable.push(device),
             (device, Some(lack)) => unfit.push(format!("{device} {lack}")),
         }
@@ -163,6 +194,20 @@ fn usable(monitor: &Monitor) -> Result<Vec<Device>, String> {
     Ok(usable)
 }
 
+/// The driver's version, and how many devices it has.
+fn start_driver() -> Result<(i32, i32), Failure> {
+    result::init()?;
+    let mut version = 0;
+    // SAFETY: the pointer is to a live integer.
+    unsafe { sys::cuDriverGetVersion(&mut version) }.result()?;
+    Ok((version, result::device::get_count()?))
+}
+
+/// "12.4" for 12040.
+pub(super) fn cuda_version(version: i32) -> String {
+    format!("{}.{}", version / 1000, version % 1000 / 10)
+}
+
 fn no_device() -> String {
     match variable("CUDA_VISIBLE_DEVICES") {
         Some(visible) => format!("no GPU is visible with CUDA_VISIBLE_DEVICES={visible:?}"),
@@ -171,40 +216,40 @@ fn no_device() -> String {
 }
 
 /// The device, and what it lacks to run the kernels.
-fn inspect(cuda: &'static Cuda, ordinal: i32) -> Result<(Device, Option<String>), Status> {
-    // SAFETY: the pointer is to a live integer.
-    let handle = output(|handle| unsafe { (cuda.device)(handle, ordinal) })?;
-    // SAFETY: likewise.
-    let get = |which: Attribute| output(|value| unsafe { (cuda.attribute)(value, which, handle) });
-    let mut name = [0_u8; 256];
-    // SAFETY: the buffer is longer than the driver is told.
-    unsafe { (cuda.device_name)(name.as_mut_ptr().cast(), name.len() as i32 - 1, handle) }
-        .result()?;
-    let mode = get(Attribute::ComputeMode)?;
+fn inspect(ordinal: i32, driver_version: i32) -> Result<(Device, Option<String>), Failure> {
+    let handle = result::device::get(ordinal)?;
+    // SAFETY: the handle is one that the driver has given.
+    let get = |which: CUdevice_attribute| unsafe { result::device::get_attribute(handle, which) };
+    let mode = get(CU_DEVICE_ATTRIBUTE_COMPUTE_MODE)?;
+    let multiprocessors = get(CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT)?.max(1) as u32;
+    let major = get(CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR)?;
+    let minor = get(CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR)?;
     let device = Device {
         ordinal: ordinal as usize,
-        name: CStr::from_bytes_until_nul(&name).unwrap_or_default().to_string_lossy().into(),
-        multiprocessors: get(Attribute::Multiprocessors)?.max(1) as u32,
-        l2_bytes: get(Attribute::L2Bytes)?.max(0) as usize,
-        cuda,
+        name: result::device::get_name(handle)?,
+        multiprocessors,
+        l2_bytes: get(CU_DEVICE_ATTRIBUTE_L2_CACHE_SIZE)?.max(0) as usize,
+        // Only an estimate needs the clock, so a device that does not tell is used all the same.
+        kilohertz: get(CU_DEVICE_ATTRIBUTE_CLOCK_RATE).unwrap_or(0).max(0) as u32,
+        capability: (major, minor),
+        driver_version,
+        launch_work: LAUNCH_WORK * u64::from(multiprocessors),
         handle,
-        is_exclusive: mode == cuda::MODE_EXCLUSIVE_PROCESS,
+        is_exclusive: mode == CUcomputemode::CU_COMPUTEMODE_EXCLUSIVE_PROCESS as i32,
         context: None,
     };
-    let (major, minor) = (get(Attribute::CapabilityMajor)?, get(Attribute::CapabilityMinor)?);
     if (major, minor) < OLDEST_DEVICE {
         let lack = format!("is too old: it has compute capability {major}.{minor}, not 7.0");
         return Ok((device, Some(lack)));
     }
-    if mode == cuda::MODE_PROHIBITED {
+    if mode == CUcomputemode::CU_COMPUTEMODE_PROHIBITED as i32 {
         return Ok((device, Some("is in the compute mode \"prohibited\"".into())));
     }
     for (attribute, needed, what) in [
-        (Attribute::GridX, MAX_GRID, "blocks along x"),
-        (Attribute::GridY, MAX_GRID, "blocks along y"),
-        (Attribute::GridZ, MAX_GRID, "blocks along z"),
-        (Attribute::ThreadsPerBlock, SIEVE_THREADS, "threads a block"),
-        (Attribute::SharedPerBlock, SHARED_BYTES, "shared bytes"),
+        (CU_DEVICE_ATTRIBUTE_MAX_GRID_DIM_X, MAX_GRID, "blocks along x"),
+        (CU_DEVICE_ATTRIBUTE_MAX_GRID_DIM_Y, MAX_GRID, "blocks along y"),
+        (CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_BLOCK, SIEVE_THREADS, "threads a block"),
+        (CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK, SHARED_BYTES, "shared bytes"),
     ] {
         let limit = get(attribute)?;
         if i64::from(limit) < needed.into() {

@@ -4,6 +4,7 @@
 //! every prime of the segment is an anchor.
 
 mod shifts;
+mod slices;
 mod slot;
 
 use std::sync::Arc;
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use goldbach_core::isqrt;
 
 use self::shifts::{LARGEST_P, Shifts};
-use self::slot::{Resident, SieveSlot};
+use self::slot::{Resident, SieveSlot, planes};
 use super::driver::{Buffer, Gpu, STREAMS};
 use super::rows::{Sievers, TILE_BITS};
 use super::worker::{Slot, Tables};
@@ -26,7 +27,7 @@ const TILE_EVENS: u64 = 15 * TILE_BITS as u64;
 const MOST_EVENS: u64 = 500 * TILE_EVENS;
 /// A launch divides by every large prime. At this many evens for each, that is the lesser cost.
 const EVENS_PER_LARGE_PRIME: u64 = 16;
-/// With the oracle, this many evens keep a multiprocessor busy for about a tenth of a second at most.
+/// With the oracle, this many evens keep a multiprocessor busy for some tenths of a second.
 const TESTED_EVENS: u64 = 1 << 20;
 /// A certificate lists every prime near a piece, so its pieces are short.
 const CERTIFIED_EVENS: u64 = 1 << 16;
@@ -76,7 +77,7 @@ impl Tables for SieveTables {
             CERTIFIED_EVENS
         } else if self.sievers.reach(self.plan.span.last()) {
             // Eight blocks for each multiprocessor.
-            (multiprocessors * TILE_EVENS).max(EVENS_PER_LARGE_PRIME * self.sievers.large_count())
+            (multiprocessors * TILE_EVENS).max(EVENS_PER_LARGE_PRIME * self.sievers.large.count())
         } else {
             multiprocessors * TESTED_EVENS
         };
@@ -84,10 +85,17 @@ impl Tables for SieveTables {
         evens.min(MOST_EVENS) - LARGEST_P
     }
 
-    fn install(&self, gpu: &Arc<Gpu>, most: u64) -> Result<Vec<Box<dyn Slot>>, Error> {
+    fn install(&self, gpu: &Arc<Gpu>, most: u64, total: u128) -> Result<Vec<Box<dyn Slot>>, Error> {
+        let mut finder = self.sievers.install(gpu)?;
+        if self.sievers.large.count() > 0 {
+            let evens = self.plan.span.evens();
+            let last = self.plan.span.slice(evens.saturating_sub(most.into())..evens);
+            let job = planes(last.expect("a segment is not empty"));
+            slices::tune(gpu, &mut finder, job, total / u128::from(most))?;
+        }
         let resident = Arc::new(Resident {
             plan: self.plan.clone(),
-            finder: self.sievers.install(gpu)?,
+            finder,
             lists: Buffer::of(gpu, &self.shifts.lists, "the small primes")?,
             digest: self.shifts.digest,
             primes: self.shifts.primes,

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use goldbach_core::{Record, Span, Tally, is_prime, reference};
 
 use super::shifts::HISTORY;
-use crate::gpu::abi::{Bin, Job, Kernel, SCAN_TILE, SIEVE_WORDS};
+use crate::gpu::abi::{Job, Kernel, SCAN_TILE, SIEVE_WORDS};
 use crate::gpu::driver::{Buffer, Gpu};
 use crate::gpu::report::{Readback, ReportBuffer};
 use crate::gpu::rows::Finder;
+use crate::gpu::work;
 use crate::gpu::worker::Slot;
 use crate::job::Method;
 use crate::job::plan::Plan;
@@ -35,7 +36,6 @@ pub(super) struct SieveSlot {
     resident: Arc<Resident>,
     output: ReportBuffer,
     planes: Buffer,
-    bins: Buffer,
     job: Job,
 }
 
@@ -44,6 +44,25 @@ fn cut(width: u64) -> (u32, u32) {
     let words = width.div_ceil(30 * 32) as u32;
     let strips = words.div_ceil(SIEVE_WORDS);
     (strips, words.div_ceil(strips))
+}
+
+/// The planes that Phase 1 needs for `span`, less their address.
+pub(super) fn planes(span: Span) -> Job {
+    let origin = 30 * (span.first() / 30).saturating_sub(HISTORY.into());
+    let width = (span.last() - origin) as u64 + 1;
+    let (strips, words) = cut(width);
+    let job = Job {
+        offsets: RESIDUES.map(u32::from),
+        step: 30,
+        classes: RESIDUES.len() as u32,
+        strips,
+        words,
+        stride: 30 * 32 * u64::from(words),
+        skip: (span.first() - origin) as u32,
+        width,
+        ..Job::default()
+    };
+    job.at(origin)
 }
 
 impl SieveSlot {
@@ -59,43 +78,38 @@ impl SieveSlot {
         let bytes = 4 * RESIDUES.len() * (strips * (words + 1)) as usize;
         Ok(Self {
             resident: Arc::clone(resident),
-            output: ReportBuffer::new(gpu, stream)?,
+            output: ReportBuffer::new(gpu, stream, resident.primes.len())?,
             planes: Buffer::new(gpu, bytes, "the sieve of a segment")?,
-            bins: Buffer::new(gpu, size_of::<Bin>() * resident.primes.len(), "a histogram")?,
             job: Job::default(),
         })
     }
 
-    /// The numbers that `words` of a plane hold as prime, from word `from` on, and below the width.
-    fn primes(&self, plane: usize, from: u32, words: u32) -> Result<Vec<u128>, Error> {
-        let Job { strips, words: strip_words, width, .. } = self.job;
-        let at = 4 * (plane * (strips * strip_words) as usize + from as usize);
-        let words: Vec<u32> = self.planes.read(self.output.stream, at, words as usize)?;
-        let bits = (u64::from(from)..)
-            .zip(words)
-            .flat_map(|(index, word)| ones(word.into()).map(move |bit| 32 * index + bit as u64));
-        let offsets = bits.map(|k| 30 * k + u64::from(RESIDUES[plane])).filter(|&at| at < width);
-        Ok(offsets.map(|offset| self.job.origin() + u128::from(offset)).collect())
+    /// The numbers below the width that the set `bits` of word `index` of the planes stand for.
+    fn numbers(&self, index: u32, bits: u32) -> impl Iterator<Item = u128> + use<> {
+        let (plane_words, width, origin) =
+            (self.job.strips * self.job.words, self.job.width, self.job.origin());
+        let residue = RESIDUES[(index / plane_words) as usize];
+        let first = 30 * 32 * u64::from(index % plane_words) + u64::from(residue);
+        let offsets = ones(bits.into()).map(move |bit| first + 30 * bit as u64);
+        offsets.filter(move |&offset| offset < width).map(move |offset| origin + u128::from(offset))
     }
 
-    /// Compares a random word of the planes with the core.
-    fn check_sieve(&self) -> Result<(), Error> {
-        let Job { strips, words, width, .. } = self.job;
-        let (plane, word) = (fastrand::usize(..RESIDUES.len()), fastrand::u32(..strips * words));
-        let first = 30 * 32 * u64::from(word) + u64::from(RESIDUES[plane]);
-        let offsets = (first..width).step_by(30).take(32);
-        let numbers = offsets.map(|offset| self.job.origin() + u128::from(offset));
-        if numbers.filter(|&n| is_prime(n)).eq(self.primes(plane, word, 1)?) {
-            return Ok(());
+    /// Compares the probes, which are random words of the planes, with the core.
+    fn check_sieve(&mut self) -> Result<(), Error> {
+        for (index, found) in self.job.probes.into_iter().zip(self.output.report()?.probes) {
+            let primes = self.numbers(index, u32::MAX).filter(|&n| is_prime(n));
+            if !primes.eq(self.numbers(index, found)) {
+                let near = self.numbers(index, u32::MAX).next().unwrap_or_default();
+                return Err(self.output.gpu.wrong(format!("its sieve is wrong near {near}")));
+            }
         }
-        let near = self.job.origin().saturating_add(first.into());
-        Err(self.output.gpu.wrong(format!("its sieve is wrong near {near}")))
+        Ok(())
     }
 
     /// Adds the bins to the piece's tally, and compares a random one with the core.
-    fn note(&self, piece: &mut Piece) -> Result<(), Error> {
+    fn note(&mut self, piece: &mut Piece) -> Result<(), Error> {
         let Resident { plan, primes, .. } = &*self.resident;
-        let bins: Vec<Bin> = self.bins.read(self.output.stream, 0, primes.len())?;
+        let bins = self.output.bins()?;
         let mut noted: Vec<Record> = Vec::new();
         for (bin, &p) in bins.iter().zip(*primes).filter(|(bin, _)| bin.count > 0) {
             let (n, p) = (self.job.origin().wrapping_add((!bin.first).into()), u64::from(p));
@@ -123,36 +137,25 @@ impl SieveSlot {
 
 impl Slot for SieveSlot {
     fn start(&mut self, span: Span) -> Result<(), Error> {
-        let Resident { plan, finder, lists, digest, primes, .. } = &*self.resident;
-        let origin = 30 * (span.first() / 30).saturating_sub(HISTORY.into());
-        let width = (span.last() - origin) as u64 + 1;
-        let (strips, words) = cut(width);
-        let job = Job {
-            offsets: RESIDUES.map(u32::from),
-            step: 30,
-            classes: RESIDUES.len() as u32,
-            strips,
-            words,
-            stride: 30 * 32 * u64::from(words),
+        let Resident { plan, finder, lists, digest, .. } = &*self.resident;
+        let job = planes(span);
+        let plane_words = job.strips * job.words;
+        self.job = self.output.begin(Job {
             bits: self.planes.address,
-            skip: (span.first() - origin) as u32,
-            width,
             lists: lists.address,
-            bins: self.bins.address,
             histogram: plan.histogram.into(),
-            ..Job::default()
-        };
-        self.job = self.output.begin(job.at(origin))?;
-        self.bins.clear(self.output.stream, size_of::<Bin>() * primes.len())?;
+            probes: std::array::from_fn(|_| fastrand::u32(..job.classes * plane_words)),
+            ..job
+        })?;
         finder.find(&mut self.output, self.job, span.last())?;
         let resident = SCAN_BLOCKS * self.output.gpu.device.multiprocessors;
-        let blocks = (strips * words).div_ceil(SCAN_TILE).min(resident);
-        self.output.launch(
-            Kernel::Scan,
-            [blocks, 1, 1],
-            self.job,
-            digest.wrapping_mul(blocks.into()),
-        )
+        for tiles in self.output.parts(0..plane_words.div_ceil(SCAN_TILE), work::scan(span.last()))
+        {
+            let blocks = resident.min(tiles.len() as u32);
+            let read = digest.wrapping_mul(blocks.into());
+            self.output.launch(Kernel::Scan, [blocks, 1], self.job, tiles, read)?;
+        }
+        self.output.end(span.evens())
     }
 
     fn finish(&mut self, span: Span) -> Result<Readback, Error> {
@@ -168,10 +171,11 @@ impl Slot for SieveSlot {
         let reach = piece.tally.max_p().map_or(0, |largest| largest.p);
         piece.tally = Tally::default();
         if plan.certificate {
-            let mut anchors: Vec<u128> = Vec::new();
-            for plane in 0..RESIDUES.len() {
-                anchors.extend(self.primes(plane, 0, self.job.strips * self.job.words)?);
-            }
+            let Job { classes, strips, words, .. } = self.job;
+            let words: Vec<u32> =
+                self.planes.read(self.output.stream, (classes * strips * words) as usize)?;
+            let mut anchors: Vec<u128> =
+                (0..).zip(words).flat_map(|(index, bits)| self.numbers(index, bits)).collect();
             anchors.retain(|&q| q >= span.first().saturating_sub(reach.into()));
             piece.windows = vec![Window { span, anchors }];
         }

@@ -3,11 +3,12 @@
 mod cover;
 mod rows;
 mod scan;
+mod work;
 
 use std::sync::Arc;
 
 use super::abi::PTX;
-use super::devices;
+use super::devices::{self, Device};
 use super::driver::Gpu;
 use crate::job::Gpus;
 use crate::job::monitor::Monitor;
@@ -19,23 +20,29 @@ const INNER: &str = "GOLDBACH_KERNEL_TEST";
 /// cache cuts even small planes into slices.
 const SCHEDULES: [&str; 3] = ["--seed=1 --sms=1", "--seed=2 --sms=3 --l2=8K", "--seed=3 --sms=170"];
 
-/// Runs `test` under the first few of [`SCHEDULES`]. The driver is chosen when a process starts, so
-/// the calling test, whose name its thread bears, starts itself again with the stand-in.
+/// Runs `test` under the first few of [`SCHEDULES`].
 fn simulated(schedules: usize, test: fn(&Arc<Gpu>)) {
-    if std::env::var_os(INNER).is_some() {
-        let device = devices::select(Gpus::Count(1), None, &Monitor::default()).unwrap().remove(0);
-        assert!(device.name.contains("simulated"));
-        return test(&Gpu::open(device, PTX).unwrap());
+    match simulated_device() {
+        Some(device) => test(&Gpu::open(device, PTX).unwrap()),
+        None => SCHEDULES[..schedules].iter().for_each(|schedule| run_again(schedule.split(' '))),
     }
-    let thread = std::thread::current();
-    let name = thread.name().unwrap();
-    for schedule in &SCHEDULES[..schedules] {
-        let own = std::env::current_exe().unwrap();
-        let mut command = goldbach_sim::command(schedule.split(' '), own).unwrap();
-        command.args(["--exact", name]).env(INNER, "").env_remove("CUDA_VISIBLE_DEVICES");
-        let output = command.output().unwrap();
-        let said =
-            String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.success() && said.contains("1 passed"), "{schedule}:\n{said}");
-    }
+}
+
+/// The device, if this is the run under the simulator.
+fn simulated_device() -> Option<Device> {
+    std::env::var_os(INNER)?;
+    let device = devices::select(Gpus::Count(1), &Monitor::default()).unwrap().remove(0);
+    assert!(device.name.contains("simulated"));
+    Some(device)
+}
+
+/// The driver is chosen when a process starts. So the calling test, whose name its thread bears,
+/// starts itself again with the stand-in.
+fn run_again<'a>(options: impl IntoIterator<Item = &'a str>) {
+    let (thread, own) = (std::thread::current(), std::env::current_exe().unwrap());
+    let mut command = goldbach_sim::command(options, own).unwrap();
+    command.args(["--exact", thread.name().unwrap()]);
+    let output = command.env(INNER, "").env_remove("CUDA_VISIBLE_DEVICES").output().unwrap();
+    let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && said.contains("1 passed"), "{command:?}:\n{said}");
 }

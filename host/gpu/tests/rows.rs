@@ -40,11 +40,12 @@ fn compare(
     let plane = (job.strips * job.words) as usize;
     let ones = vec![u32::MAX; job.classes as usize * plane];
     let (bits, mut output) =
-        (Buffer::of(gpu, &ones, "rows").unwrap(), ReportBuffer::new(gpu, 0).unwrap());
+        (Buffer::of(gpu, &ones, "rows").unwrap(), ReportBuffer::new(gpu, 0, 0).unwrap());
     let job = output.begin(Job { bits: bits.address, ..job }).unwrap();
     kernels(&mut output, job);
+    output.end(0).unwrap();
     output.report().unwrap();
-    let found: Vec<u32> = bits.read(0, 0, ones.len()).unwrap();
+    let found: Vec<u32> = bits.read(0, ones.len()).unwrap();
     for (words, offset) in found.chunks(plane).zip(job.offsets) {
         for k in 0..32 * plane {
             let n = job.origin() + u128::from(offset) + u128::from(job.step) * k as u128;

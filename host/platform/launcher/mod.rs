@@ -103,6 +103,18 @@ pub(crate) fn gpu_grant(env: Environment) -> Option<String> {
     names.find_map(|name| Some(format!("{name}={}", env(name)?)))
 }
 
+/// How many GPUs this process should see, with the variable and value that say so.
+pub(crate) fn gpus_granted(env: Environment) -> Option<(usize, String)> {
+    if let Some(list) = env("CUDA_VISIBLE_DEVICES") {
+        // The driver stops at a negative index, which is how users end a list on purpose.
+        let entries =
+            list.split(',').take_while(|entry| !entry.is_empty() && !entry.starts_with('-'));
+        return Some((entries.count(), format!("CUDA_VISIBLE_DEVICES={list}")));
+    }
+    let count = env("SLURM_GPUS_ON_NODE").filter(|_| !has_own_gpus(env))?;
+    Some((count.parse().ok()?, format!("SLURM_GPUS_ON_NODE={count}")))
+}
+
 /// This process's share of a job: its task of an array, its rank, or its rank within its task.
 pub(crate) fn rank(env: Environment) -> Result<Rank, String> {
     // Under Slurm, MPI ranks inherit the variables of the step that spawned their daemons.

@@ -7,8 +7,8 @@ use std::{fs, thread};
 
 use libc::{SIGINT, SIGTERM};
 
-use crate::command;
 use crate::common::{self, Run, number};
+use crate::{command, simulate};
 
 /// A process that does not outlive a failed test.
 struct Process(Child);
@@ -63,4 +63,20 @@ fn signals_end_a_run_whose_gpu_hangs_and_the_journal_keeps_its_work() {
     let once = thread::spawn(|| abandoned_after(&[SIGTERM]));
     let twice = abandoned_after(&[SIGINT, SIGTERM]);
     assert!(twice + Duration::from_secs(1) < once.join().unwrap());
+}
+
+#[test]
+fn a_known_answer_that_never_comes_ends_the_run_with_the_kernels_name() {
+    let cases = [("find_leads64", "1e12 --gpus=-1"), ("oracle128", "self-test")];
+    let runs = cases.map(|(kernel, args)| {
+        thread::spawn(move || {
+            let (options, began) =
+                (format!("--devices=2 --fault=1:hang,kernel={kernel}"), Instant::now());
+            let run = simulate(&options, args);
+            run.exits(3)
+                .says(&format!("GPU 1 (simulated sm_75) failed a self-check: the kernel {kernel}"));
+            assert!(began.elapsed() < Duration::from_secs(60));
+        })
+    });
+    runs.into_iter().for_each(|run| run.join().unwrap());
 }

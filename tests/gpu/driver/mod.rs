@@ -165,3 +165,28 @@ fn a_stub_ahead_on_the_library_path_does_not_hide_the_driver() {
 fn memory_that_is_not_reported_as_free_is_used_all_the_same() {
     assert_eq!(workers(&simulate("--reclaimable=4G", "1e5 --json"), "kind"), ["gpu"]);
 }
+
+#[test]
+fn a_driver_that_cannot_be_loaded_is_named_in_the_loaders_words() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["libcuda.so", "libcuda.so.1"] {
+        std::fs::write(folder.path().join(name), "no library").unwrap();
+    }
+    let run = |args: &str| Run::of(command([], args).env("LD_LIBRARY_PATH", folder.path()));
+    run("1e4").exits(0).says("cannot be loaded").says("libcuda.so.1: file too short");
+    run("1e4 --gpus=1").exits(3).says("libcuda.so.1: file too short");
+}
+
+#[test]
+fn fewer_devices_than_were_granted_are_remarked_on() {
+    let said =
+        |variables: &str| with(variables, "--devices=2", "1e4 --gpus=-1").exits(0).stderr.clone();
+    let slices = said("CUDA_VISIBLE_DEVICES=0,MIG-1,MIG-2");
+    assert!(slices.contains("3 GPUs were granted") && slices.contains("one MIG slice"), "{slices}");
+    assert!(said("SLURM_GPUS_ON_NODE=4").contains("the driver finds only 2"));
+    for variables in
+        ["CUDA_VISIBLE_DEVICES=1,0", "CUDA_VISIBLE_DEVICES=0,-1,1", "SLURM_GPUS_ON_NODE=2"]
+    {
+        assert_eq!(said(variables), "");
+    }
+}

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::{env, fs, io};
 
-use crate::settings::{SEPARATOR, Settings, VARIABLE};
+use crate::settings::{FOLDER, SEPARATOR, Settings, VARIABLE};
 
 const LIBRARY: &str = "libgoldbach_sim.so";
 
@@ -20,18 +20,22 @@ pub fn command(
         return Err("the stand-in driver can take the real one's place only on Linux".to_owned());
     }
     let options: Vec<String> = options.into_iter().map(|word| word.as_ref().to_owned()).collect();
-    if let Some(path) = Settings::parse(options.iter().map(String::as_str))?.stats {
+    let Settings { stats, calls, .. } = Settings::parse(options.iter().map(String::as_str))?;
+    for path in stats.into_iter().chain(calls) {
         fs::write(&path, "")
             .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
     }
     let folder = driver_folder().map_err(|error| format!("cannot set up the driver: {error}"))?;
-    let mut search = folder.into_os_string();
+    let mut search = folder.clone().into_os_string();
     if let Some(rest) = env::var_os("LD_LIBRARY_PATH").filter(|rest| !rest.is_empty()) {
         search.push(":");
         search.push(rest);
     }
     let mut command = Command::new(program);
-    command.env("LD_LIBRARY_PATH", search).env(VARIABLE, options.join(SEPARATOR));
+    command
+        .env("LD_LIBRARY_PATH", search)
+        .env(FOLDER, folder)
+        .env(VARIABLE, options.join(SEPARATOR));
     Ok(command)
 }
 

@@ -111,11 +111,7 @@ impl Device {
             let message = format!("{} takes parameters of {sizes:?} bytes", kernel.name);
             return Err(Kind::Launch.stop(message));
         }
-        let mut params = Vec::new();
-        for (&(offset, _), argument) in kernel.params.iter().zip(arguments) {
-            params.resize(offset, 0);
-            params.extend_from_slice(argument);
-        }
+        let params = kernel.parameter_bytes(arguments.iter().copied());
         let schedule = self.schedule;
         self.schedule.seed = fastrand::Rng::with_seed(schedule.seed).u64(..);
         let lessons = self.lessons.entry(kernel.name.clone()).or_default();

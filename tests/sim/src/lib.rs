@@ -1,6 +1,7 @@
 //! A checking PTX simulator, and a stand-in CUDA driver on top of it. See `docs/simulator.md`.
 //!
 //! Text goes through `parse` and `decode` to a `program`, which `exec` runs against `memory`.
+//! `sass` runs the machine code of the same text, and shares nothing with those.
 //! [`Device`] is the way in for tests of single kernels, and [`command`] for whole programs.
 
 mod command;
@@ -13,6 +14,7 @@ mod lanes;
 mod memory;
 mod parse;
 mod program;
+mod sass;
 mod settings;
 mod stop;
 
@@ -21,4 +23,5 @@ pub use counters::{Counters, Line, Profile};
 pub use device::{Device, Module};
 pub use exec::{Schedule, Shape};
 pub use program::Kernel;
+pub use sass::tools::cuda_tool;
 pub use stop::{Kind, Stop};

@@ -183,3 +183,15 @@ pub struct Barrier {
     /// The poll of `bar.red`, its result and its predicate.
     pub reduce: Option<(Poll, Slot, Slot)>,
 }
+
+impl Kernel {
+    /// The bytes of all parameters, with each of `arguments` at its offset.
+    pub(crate) fn parameter_bytes<'a>(&self, arguments: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for (&(offset, _), argument) in self.params.iter().zip(arguments) {
+            bytes.resize(offset, 0);
+            bytes.extend_from_slice(argument);
+        }
+        bytes
+    }
+}

@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::exec::Schedule;
 
 pub const VARIABLE: &str = "GOLDBACH_SIM";
+/// Names a folder in which the driver may keep files between runs.
+pub const FOLDER: &str = "GOLDBACH_SIM_FOLDER";
 pub const SEPARATOR: &str = "\x1f";
 
 /// The limits of a compute capability, from the table in the CUDA C++ Programming Guide.
@@ -26,7 +29,7 @@ impl Architecture {
             75 => (1024, 16, 64),
             80 => (2048, 32, 164),
             86 => (1536, 16, 100),
-            89 => (1536, 24, 100),
+            89 | 120 => (1536, 24, 100),
             90 | 100 => (2048, 32, 228),
             _ => return Err(format!("sm_{number} is not modelled")),
         };
@@ -121,6 +124,25 @@ impl Mode {
     }
 }
 
+/// What becomes of the machine code that `ptxas` makes of a module.
+#[derive(Clone, Copy, PartialEq)]
+pub enum MachineCode {
+    /// It runs beside the simulator, and must leave the same in every buffer.
+    Compare,
+    /// It runs in the simulator's place.
+    Alone,
+}
+
+impl MachineCode {
+    fn parse(text: &str) -> Result<Self, String> {
+        match text {
+            "compare" => Ok(Self::Compare),
+            "alone" => Ok(Self::Alone),
+            _ => Err(format!("--machine-code is `compare` or `alone`, not `{text}`")),
+        }
+    }
+}
+
 pub struct Settings {
     pub devices: usize,
     pub schedule: Schedule,
@@ -139,7 +161,11 @@ pub struct Settings {
     pub jit_error: Option<String>,
     pub faults: Vec<Fault>,
     pub replacements: Vec<(String, String)>,
+    pub machine_code: Option<MachineCode>,
+    /// How long it takes to open a context, and again to load a module.
+    pub start_up: Duration,
     pub stats: Option<PathBuf>,
+    pub calls: Option<PathBuf>,
 }
 
 impl Settings {
@@ -154,13 +180,16 @@ impl Settings {
             reclaimable: 0,
             sms: 2,
             l2_bytes: 4 << 20,
-            driver_version: 12040,
+            driver_version: 13000,
             stub: false,
             init_error: None,
             jit_error: None,
             faults: Vec::new(),
             replacements: Vec::new(),
+            machine_code: None,
+            start_up: Duration::ZERO,
             stats: None,
+            calls: None,
         };
         while let Some(word) = words.next() {
             let (name, mut attached) =
@@ -188,9 +217,10 @@ impl Settings {
                 "--jit-error" => it.jit_error = Some(value()?.to_owned()),
                 "--fault" => it.faults.push(Fault::parse(value()?)?),
                 "--replace" => it.replacements.push((value()?.to_owned(), value()?.to_owned())),
-                "--stats" => {
-                    it.stats = Some(std::path::absolute(value()?).map_err(|e| e.to_string())?)
-                }
+                "--machine-code" => it.machine_code = Some(MachineCode::parse(value()?)?),
+                "--start-up" => it.start_up = Duration::from_millis(number(value()?)?),
+                "--stats" => it.stats = Some(absolute(value()?)?),
+                "--calls" => it.calls = Some(absolute(value()?)?),
                 _ => return Err(format!("unknown option `{word}`; see docs/simulator.md")),
             }
         }
@@ -206,6 +236,10 @@ impl Settings {
 
 fn number<T: FromStr>(text: &str) -> Result<T, String> {
     text.parse().map_err(|_| format!("`{text}` is not a valid number"))
+}
+
+fn absolute(path: &str) -> Result<PathBuf, String> {
+    std::path::absolute(path).map_err(|error| error.to_string())
 }
 
 fn size(text: &str) -> Result<usize, String> {

@@ -2,20 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
-use goldbach_sim::{Device, Shape};
+use goldbach_sim::{Device, Shape, cuda_tool};
 
 const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cuda/cases.cu");
 /// As many as the shared arrays of the cases have words.
 const THREADS: usize = 64;
-
-fn nvcc() -> Option<PathBuf> {
-    let folders = ["GOLDBACH_CUDA_BIN", "PATH"].into_iter().filter_map(std::env::var_os);
-    let folders = folders.flat_map(|list| std::env::split_paths(&list).collect::<Vec<_>>());
-    folders.map(|folder| folder.join("nvcc")).find(|path| path.is_file())
-}
 
 fn output_of(command: &mut Command) -> String {
     let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
@@ -41,7 +35,7 @@ fn inputs() -> Vec<[u64; 3]> {
 
 #[test]
 fn compiled_functions_give_the_same_values_as_natively() {
-    let Some(nvcc) = nvcc() else {
+    let Some(nvcc) = cuda_tool("nvcc") else {
         assert!(std::env::var_os("CI").is_none(), "CI skips nothing, but nvcc is missing");
         // Not `eprintln!`, which the test harness would swallow.
         return writeln!(std::io::stderr(), "SKIPPED: no nvcc; see .ci/cuda-tools").unwrap();

@@ -126,6 +126,9 @@ entry_points! {
         if gpu.mode == Mode::Busy {
             return Err(Error::DeviceUnavailable);
         }
+        if gpu.retained == 0 {
+            std::thread::sleep(settings().start_up);
+        }
         gpu.retained += 1;
         context.put(FIRST_CONTEXT + device as Handle)
     }

@@ -1,17 +1,18 @@
 //! One device as the driver sees it, and the running of its queued work.
 
 use std::collections::HashMap;
-use std::io::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
 use fastrand::Rng;
 
+use super::calls::append;
 use super::faults::Faults;
 use super::memory::HostBytes;
 use super::queue::{Queue, Ticket};
-use super::{Error, Handle, Result, give_up, settings};
-use crate::settings::{Architecture, Mode};
+use super::{Error, Handle, Result, settings};
+use crate::sass::listing::Routine;
+use crate::settings::{Architecture, MachineCode, Mode};
 use crate::stop::{Kind, Stop};
 use crate::{Counters, Device, Kernel, Module, Shape};
 
@@ -55,6 +56,8 @@ pub struct Context {
     pub modules: HashMap<Handle, Module>,
     pub functions: HashMap<Handle, Function>,
     pub events: HashMap<Handle, Event>,
+    /// Under `--machine-code`, that of the kernels, by name.
+    pub routines: HashMap<String, Routine>,
     /// The error that every call gives after a kernel's fault.
     pub ruined: Option<Error>,
 }
@@ -70,8 +73,8 @@ pub struct Gpu {
     pub retained: u32,
     pub context: Context,
     pub faults: Faults,
+    pub rng: Rng,
     speed: f64,
-    rng: Rng,
 }
 
 impl Gpu {
@@ -115,8 +118,21 @@ impl Gpu {
     }
 
     pub fn finish(&mut self, tickets: Vec<Ticket>) -> Result {
-        let outcome = self.context.queue.take(tickets).try_for_each(|work| self.run(work));
-        outcome.inspect_err(|&error| self.context.ruined = Some(error))
+        let outcome = self.advance(tickets);
+        while self.faults.hangs() {
+            if self.waits_asleep { std::thread::park() } else { std::hint::spin_loop() }
+        }
+        outcome
+    }
+
+    /// Runs the work that `tickets` need, as far as a kernel that hangs.
+    fn advance(&mut self, tickets: Vec<Ticket>) -> Result {
+        for work in self.context.queue.take(tickets) {
+            if !self.faults.hangs() {
+                self.run(work).inspect_err(|&error| self.context.ruined = Some(error))?;
+            }
+        }
+        if self.faults.hangs() { Err(Error::NotReady) } else { Ok(()) }
     }
 
     /// Streams that nothing orders run in a seeded order.
@@ -131,7 +147,7 @@ impl Gpu {
         if tickets.iter().any(|&ticket| self.context.queue.is_pending(ticket)) && self.rng.bool() {
             return Err(Error::NotReady);
         }
-        self.finish(tickets)
+        self.advance(tickets)
     }
 
     fn run(&mut self, work: Work) -> Result {
@@ -168,12 +184,22 @@ impl Gpu {
         if self.faults.vanished() {
             return Err(Error::Unknown);
         }
-        while self.faults.hangs() {
-            if self.waits_asleep { std::thread::park() } else { std::hint::spin_loop() }
-        }
-        if self.faults.is_idle() {
+        if self.faults.hangs() || self.faults.is_idle() {
             return Ok(());
         }
+        let parameters = kernel.parameter_bytes(arguments.iter().map(Vec::as_slice));
+        match settings().machine_code {
+            None => self.simulate(kernel, shape, arguments),
+            Some(MachineCode::Alone) => self.run_machine_code(kernel, shape, &parameters),
+            Some(MachineCode::Compare) => {
+                let theirs = self.try_machine_code(kernel, shape, &parameters)?;
+                self.simulate(kernel, shape, arguments)?;
+                self.compare(kernel, &parameters, theirs)
+            }
+        }
+    }
+
+    fn simulate(&mut self, kernel: &Kernel, shape: Shape, arguments: &[Vec<u8>]) -> Result {
         let per_sm = self.occupancy(kernel, shape.threads() as u32, shape.shared_bytes.into());
         let device = &mut self.context.device;
         device.schedule.resident_blocks = (settings().sms * per_sm) as usize;
@@ -197,11 +223,8 @@ impl Gpu {
 
     /// Appends a JSON object with these `fields` to the statistics file.
     pub fn note(&self, fields: std::fmt::Arguments) {
-        let Some(path) = &settings().stats else { return };
-        let line = format!("{{\"device\":{},{fields}}}\n", self.index);
-        let file = std::fs::File::options().append(true).create(true).open(path);
-        if let Err(error) = file.and_then(|mut file| file.write_all(line.as_bytes())) {
-            give_up(&format!("cannot write {}: {error}", path.display()));
+        if let Some(path) = &settings().stats {
+            append(path, &format!("{{\"device\":{},{fields}}}\n", self.index));
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::ffi::{CStr, c_char};
 
 use super::gpu::{DEFAULT_SHARED, Function, Gpu, Work, report};
+use super::machine_code::assemble;
 use super::memory::HostPointer;
 use super::{
     Error, Handle, Out, Result, Text, current, demand, entry_points, give_up, new_handle, settings,
@@ -68,6 +69,10 @@ impl Gpu {
         if let Some(big) = module.kernels.values().find(|k| k.shared_bytes > DEFAULT_SHARED) {
             return Err((Error::InvalidPtx, format!("{} uses too much shared data", big.name)));
         }
+        if settings().machine_code.is_some() {
+            self.context.routines.extend(assemble(&ptx, self.architecture.number));
+        }
+        std::thread::sleep(settings().start_up);
         Ok(module)
     }
 

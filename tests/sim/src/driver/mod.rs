@@ -3,14 +3,17 @@
 //!
 //! Each device has its primary context and no other. Work runs on the thread that waits for it.
 
+mod calls;
 mod devices;
 mod faults;
 mod gpu;
 mod kernels;
+mod machine_code;
 mod memory;
 mod queue;
 mod status;
 mod streams;
+mod unordered;
 
 use std::cell::Cell;
 use std::ffi::c_char;
@@ -29,8 +32,8 @@ macro_rules! entry_points {
         #[unsafe(no_mangle)]
         #[allow(unused_mut)]
         unsafe extern "C" fn $name($(mut $argument: $type),*) -> u32 {
-            let mut call = move || -> crate::driver::Result { $body };
-            call().map_or_else(crate::driver::Error::code, |()| 0)
+            let call = move || -> crate::driver::Result { $body };
+            crate::driver::calls::logged(stringify!($name), call).map_or_else(crate::driver::Error::code, |()| 0)
         }
     )*};
 }

@@ -82,7 +82,7 @@ entry_points! {
     }
 
     /// The simulator's own time, which says nothing about a GPU's.
-    fn cuEventElapsedTime(milliseconds: Out<f32>, start: Handle, end: Handle) {
+    fn cuEventElapsedTime_v2(milliseconds: Out<f32>, start: Handle, end: Handle) {
         let mut gpu = current()?;
         let (start, end) = (gpu.event_time(start)?, gpu.event_time(end)?);
         milliseconds.put(end.duration_since(start).as_secs_f32() * 1e3)

@@ -73,6 +73,23 @@ impl Buffer {
         range.map(byte).collect()
     }
 
+    /// The words as the host would read them.
+    pub fn as_read(&self) -> Vec<u32> {
+        let read = |(&word, &known): (&u32, &u8)| {
+            let mask = u32::from_le_bytes([0, 1, 2, 3].map(|byte| 255 * (known >> byte & 1)));
+            word & mask | u32::from_le_bytes([GARBAGE; 4]) & !mask
+        };
+        self.words.iter().zip(&self.known).map(read).collect()
+    }
+
+    /// Gives every byte that nothing wrote the value that the host would read there.
+    pub fn fill_unknown(&mut self) {
+        if !self.complete {
+            (self.words, self.complete) = (self.as_read(), true);
+            self.known.fill(15);
+        }
+    }
+
     /// Keeps the pages at `offsets`, so that [`Self::undo`] can bring them back.
     #[inline(always)]
     pub fn save(&mut self, offsets: &Row) {

@@ -1,0 +1,148 @@
+//! Device memory, and the host memory that a device copies to by itself.
+
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use cudarc::driver::result;
+use cudarc::driver::sys::CUresult;
+
+use super::gpu::Gpu;
+use super::status::Failure;
+use crate::platform::error::Error;
+
+/// Device memory.
+pub(in crate::gpu) struct Buffer {
+    gpu: Arc<Gpu>,
+    pub address: u64,
+    bytes: usize,
+}
+
+impl Buffer {
+    /// `what` names the contents, for when they do not fit.
+    pub fn new(gpu: &Arc<Gpu>, bytes: usize, what: &str) -> Result<Self, Error> {
+        // Trying comes before asking: where CPU and GPU share their memory, what the driver calls
+        // free leaves out the caches that the system would give up.
+        // SAFETY: the memory is only ever named by its address. The driver refuses a size of zero.
+        let allocate = || match unsafe { result::malloc_sync(bytes.max(1)) } {
+            Err(error) if Failure(error).is(CUresult::CUDA_ERROR_OUT_OF_MEMORY) => Ok(None),
+            result => result.map(Some),
+        };
+        if let Some(address) = gpu.call(&format!("allocating {what}"), allocate)? {
+            return Ok(Self { gpu: Arc::clone(gpu), address, bytes });
+        }
+        let (free, _) = gpu.call("measuring its memory", result::mem_get_info)?;
+        Err(Error::Fault(format!(
+            "{} is out of memory: {what} would take {} KiB, but only {} KiB are free; \
+             stop other programs that use it, or lower --seg-size",
+            gpu.device,
+            bytes.div_ceil(1024),
+            free / 1024,
+        )))
+    }
+
+    /// A copy of `entries`, which is complete on return, and so visible to every stream.
+    pub fn of<T: Pod>(gpu: &Arc<Gpu>, entries: &[T], what: &str) -> Result<Self, Error> {
+        let buffer = Self::new(gpu, size_of_val(entries), what)?;
+        if !entries.is_empty() {
+            // SAFETY: the buffer has the size of `entries`, which outlive the wait.
+            gpu.call(&format!("receiving {what}"), || unsafe {
+                result::memcpy_htod_async(buffer.address, entries, gpu.streams[0])?;
+                result::stream::synchronize(gpu.streams[0])
+            })?;
+        }
+        Ok(buffer)
+    }
+
+    /// Queues the zeroing of the first `bytes`.
+    pub fn clear(&self, stream: usize, bytes: usize) -> Result<(), Error> {
+        assert!(bytes <= self.bytes);
+        // SAFETY: the bytes are within the buffer.
+        self.gpu.call("clearing memory", || unsafe {
+            result::memset_d8_async(self.address, 0, bytes, self.gpu.streams[stream])
+        })
+    }
+
+    /// Waits for `stream`, and fetches the first `count` entries.
+    pub fn read<T: Pod>(&self, stream: usize, count: usize) -> Result<Vec<T>, Error> {
+        let mut entries = vec![T::zeroed(); count];
+        assert!(size_of_val(&entries[..]) <= self.bytes);
+        // The copy could wait for the kernels by itself, but only this wait is sure to sleep.
+        self.gpu.wait(stream)?;
+        let stream = self.gpu.streams[stream];
+        // SAFETY: the source is within the buffer, any bytes are a valid `T`, and `entries` outlive
+        // the wait.
+        self.gpu.call("sending results", || unsafe {
+            result::memcpy_dtoh_async(&mut entries, self.address, stream)?;
+            result::stream::synchronize(stream)
+        })?;
+        Ok(entries)
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        // SAFETY: the address is live, and is freed once. A run that stops early leaves kernels in
+        // flight, so the wait comes first.
+        _ = self.gpu.call("stopping", || unsafe {
+            _ = result::ctx::synchronize();
+            result::free_sync(self.address)
+        });
+    }
+}
+
+/// Page-locked host memory. A copy to it is queued behind the kernels, and needs no wait of its own.
+pub(in crate::gpu) struct Pinned {
+    gpu: Arc<Gpu>,
+    stream: usize,
+    start: *mut u8,
+    bytes: usize,
+    /// Whether the device may still be writing to it.
+    is_awaited: bool,
+}
+
+// SAFETY: the memory belongs to this value alone, and any thread may use or free it.
+unsafe impl Send for Pinned {}
+
+impl Pinned {
+    /// For copies in `stream`. It is aligned for any type.
+    pub fn new(gpu: &Arc<Gpu>, stream: usize, bytes: usize) -> Result<Self, Error> {
+        // SAFETY: the driver gives `bytes`, and they are all written before any is read.
+        let start = gpu.call("locking host memory", || unsafe {
+            let start = result::malloc_host(bytes, 0)?.cast::<u8>();
+            start.write_bytes(0, bytes);
+            Ok(start)
+        })?;
+        Ok(Self { gpu: Arc::clone(gpu), stream, start, bytes, is_awaited: false })
+    }
+
+    /// Queues a copy of the first `bytes` of `from`.
+    pub fn fetch(&mut self, from: &Buffer, bytes: usize) -> Result<(), Error> {
+        assert!(bytes <= self.bytes && bytes <= from.bytes);
+        self.is_awaited = true;
+        let (to, stream) = (self.start.cast(), self.gpu.streams[self.stream]);
+        // SAFETY: both sides have that many bytes. They are not read or freed before a wait.
+        self.gpu.call("sending results", || unsafe {
+            cudarc::driver::sys::cuMemcpyDtoHAsync_v2(to, from.address, bytes, stream).result()
+        })
+    }
+
+    /// The memory, once all copies have arrived.
+    pub fn bytes(&mut self) -> Result<&[u8], Error> {
+        if self.is_awaited {
+            self.gpu.wait(self.stream)?;
+            self.is_awaited = false;
+        }
+        // SAFETY: the bytes are initialised, and no copy can be queued while they are borrowed.
+        Ok(unsafe { std::slice::from_raw_parts(self.start, self.bytes) })
+    }
+}
+
+impl Drop for Pinned {
+    fn drop(&mut self) {
+        // SAFETY: the memory is live, and is freed once, after any copy to it.
+        _ = self.gpu.call("stopping", || unsafe {
+            _ = result::ctx::synchronize();
+            result::free_host(self.start.cast())
+        });
+    }
+}

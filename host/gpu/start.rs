@@ -1,0 +1,84 @@
+//! Starts a worker on each selected GPU. The host builds its tables while the devices open.
+
+use std::sync::Arc;
+
+use super::abi::PTX;
+use super::cover::{CoverTables, sizes};
+use super::devices::{self, Device};
+use super::driver::{Gpu, STREAMS};
+use super::known_answers;
+use super::sieve::SieveTables;
+use super::worker::{GpuWorker, Tables};
+use crate::job::monitor::Monitor;
+use crate::job::plan::Plan;
+use crate::job::worker::{Worker, WorkerSet, balanced_seg_size};
+use crate::job::{Gpus, Method};
+use crate::platform::error::Error;
+use crate::platform::parallel::{in_order, meanwhile};
+
+/// A worker for each selected GPU, or `None` if the CPU is to do the work. Every one of them has
+/// its memory and has passed its known answers.
+pub(crate) fn workers(
+    gpus: Gpus,
+    plan: &Plan,
+    monitor: &Monitor,
+) -> Result<Option<WorkerSet>, Error> {
+    let usable = devices::usable(gpus, monitor)?;
+    if usable.is_empty() {
+        return Ok(None);
+    }
+    let rule = sizes::rule(plan).filter(|_| plan.method == Method::Cover);
+    let build = || -> Result<Box<dyn Tables>, Error> {
+        Ok(match rule {
+            Some(rule) => Box::new(CoverTables::new(rule, plan.span, plan.certificate)?),
+            None => Box::new(SieveTables::new(plan)?),
+        })
+    };
+    let open =
+        || open(devices::take(&usable, gpus, plan.local_rank, monitor)?, plan, rule.is_some());
+    let (tables, opened) = meanwhile(build, open);
+    let opened = opened?;
+    if opened.is_empty() {
+        return Ok(None);
+    }
+    let tables = &*tables?;
+
+    let seg_size = plan.seg_size.unwrap_or_else(|| segment_size(plan, tables, &opened));
+    let share = plan.span.evens() / opened.len() as u128;
+    let install = |gpu: Arc<Gpu>| -> Result<Box<dyn Worker>, Error> {
+        let segment = plan.span.evens().min(seg_size.into()) as u64;
+        let most = tables.launch_size(gpu.device.multiprocessors).min(segment);
+        let slots = tables.install(&gpu, most, share)?;
+        if let Some(timings) = monitor.timings() {
+            gpu.start_timing(timings);
+        }
+        Ok(Box::new(GpuWorker::new(gpu.device.name.clone(), plan, slots, tables.floors(), most)))
+    };
+    let mut workers: Vec<Box<dyn Worker>> = Vec::new();
+    in_order(opened.len(), opened.into_iter(), install, |worker| workers.push(worker))?;
+    Ok(Some(WorkerSet { workers, seg_size }))
+}
+
+/// Compiles the module for each device, and asks it the known answers, all side by side.
+fn open(devices: Vec<Device>, plan: &Plan, has_rule: bool) -> Result<Vec<Arc<Gpu>>, Error> {
+    let open = |device: Device| -> Result<Arc<Gpu>, Error> {
+        let gpu = Gpu::open(device, PTX)?;
+        gpu.watching(|| known_answers::short(&gpu, plan.span.last(), has_rule))?;
+        Ok(gpu)
+    };
+    let mut opened = Vec::new();
+    in_order(devices.len(), devices.into_iter(), open, |gpu| opened.push(gpu))?;
+    Ok(opened)
+}
+
+/// What fills the largest device, unless the range is too short to give each some.
+fn segment_size(plan: &Plan, tables: &dyn Tables, gpus: &[Arc<Gpu>]) -> u64 {
+    let largest = gpus.iter().map(|gpu| gpu.device.multiprocessors).max().unwrap_or(1);
+    let launch = tables.launch_size(largest);
+    // A worker holds a segment for each stream and one more, and a short range is to reach all.
+    let hands = if gpus.len() > 1 { (STREAMS + 1) * gpus.len() } else { 1 };
+    if plan.span.evens() >= u128::from(launch) * hands as u128 {
+        return launch;
+    }
+    balanced_seg_size(plan.span, launch, hands).next_multiple_of(tables.grain())
+}

@@ -1,0 +1,169 @@
+//! Loads, stores and atomics. A store has its address in operand 0, and the others in operand 1.
+
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Refusal;
+use super::arithmetic::Step;
+use super::decode::Access;
+use super::memory::{Global, SHARED_WORDS, Shared};
+use super::warp::{Lanes, each, lanes_where, members, pair};
+
+/// The hardware ignores the upper byte of a shared address.
+const SHARED_ADDRESS: u32 = 0xff_ffff;
+
+impl Step<'_> {
+    #[inline(always)]
+    pub fn access_shared(&mut self, access: Access, shared: &mut Shared) -> Result<(), Refusal> {
+        let addresses = self.shared_addresses(access, shared)?;
+        let index = |lane: usize| addresses[lane] as usize / 4 % SHARED_WORDS;
+        let bytes = self.instruction.bytes;
+        match access {
+            // This is the hot loop of `cover`. Lanes that are not active load too, to save branches.
+            Access::Load if bytes == 16 => {
+                let quads: [[u32; 4]; 32] =
+                    each(|lane| *shared.words[index(lane)..].first_chunk().unwrap_or(&[0; 4]));
+                for word in 0..4 {
+                    self.give(word, each(|lane| quads[lane][word]));
+                }
+            }
+            Access::Load => {
+                for word in 0..bytes.div_ceil(4) {
+                    let words: Lanes = each(|lane| shared.words[index(lane) + word]);
+                    self.give(word, each(|lane| field(words[lane], addresses[lane], bytes)));
+                }
+            }
+            Access::Store => {
+                for word in 0..bytes.div_ceil(4) {
+                    let values = self.word(1, word);
+                    for lane in members(self.active) {
+                        let (mask, value) = placed(values[lane], addresses[lane], bytes);
+                        let old = &mut shared.words[index(lane) + word];
+                        *old = *old & !mask | value;
+                    }
+                }
+            }
+            Access::Atomic(combine) if bytes == 4 => {
+                let (values, mut before) = (self.source(2), [0; 32]);
+                for lane in members(self.active) {
+                    let old = &mut shared.words[index(lane)];
+                    before[lane] = *old;
+                    *old = combine.of((*old).into(), values[lane].into()) as u32;
+                }
+                self.give(0, before);
+            }
+            Access::Atomic(_) => return Err("a shared atomic of a size that is not modelled"),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn shared_addresses(&self, access: Access, shared: &Shared) -> Result<Lanes, Refusal> {
+        let address = &self.instruction.operands[address_operand(access)];
+        let (index, bytes) = (self.warp.word(address.register, 0), self.instruction.bytes as u32);
+        let base = self.warp.registers[address.uniform][0].wrapping_add(address.value as u32);
+        let at: Lanes = each(|lane| {
+            index[lane].wrapping_mul(address.scale).wrapping_add(base) & SHARED_ADDRESS
+        });
+        let (begin, end) = (shared.begin, shared.end);
+        let bad =
+            lanes_where(|l| (at[l] & (bytes - 1) != 0) | (at[l] < begin) | (at[l] + bytes > end));
+        if bad & self.active == 0 { Ok(at) } else { Err("a bad shared address") }
+    }
+
+    #[inline(always)]
+    pub fn access_global(&mut self, access: Access, global: &Global) -> Result<(), Refusal> {
+        let (addresses, bytes) = (self.global_addresses(access), self.instruction.bytes);
+        let leader = addresses[self.active.trailing_zeros() as usize % 32];
+        let (base, size, words) = global.around(leader).ok_or("an address in no allocation")?;
+        // No kernel here has lanes of one instruction in different allocations.
+        let offsets: [u64; 32] = each(|lane| addresses[lane].wrapping_sub(base));
+        let (last, misaligned) = (size as i64 - bytes as i64, bytes as u64 - 1);
+        let is_bad = |at: u64| (at & misaligned != 0) | (at as i64 > last) | ((at as i64) < 0);
+        if lanes_where(|lane| is_bad(offsets[lane])) & self.active != 0 {
+            return Err("a misaligned address, or one out of bounds");
+        }
+        let count = bytes.div_ceil(4);
+        let at = |lane: usize| -> &[AtomicU32] { &words[offsets[lane] as usize / 4..][..count] };
+
+        let mut loaded = [[0; 32]; 4];
+        match access {
+            Access::Load => {
+                for lane in members(self.active) {
+                    for (values, word) in loaded.iter_mut().zip(at(lane)) {
+                        values[lane] = word.load(Relaxed);
+                    }
+                }
+                loaded[0] = each(|lane| field(loaded[0][lane], offsets[lane] as u32, bytes));
+            }
+            Access::Store => {
+                for word in 0..count {
+                    let values = self.word(1, word);
+                    for lane in members(self.active) {
+                        store(&at(lane)[word], placed(values[lane], offsets[lane] as u32, bytes));
+                    }
+                }
+                return Ok(());
+            }
+            Access::Atomic(combine) => {
+                let low = self.source(2);
+                let high = if count == 2 { self.word(2, 1) } else { [0; 32] };
+                let _alone = global.atomics.lock();
+                for lane in members(self.active) {
+                    for (values, word) in loaded.iter_mut().zip(at(lane)) {
+                        values[lane] = word.load(Relaxed);
+                    }
+                    let old = pair(loaded[0][lane], loaded[1][lane]);
+                    let new = combine.of(old, pair(low[lane], high[lane]));
+                    for (word, half) in at(lane).iter().zip([new, new >> 32]) {
+                        word.store(half as u32, Relaxed);
+                    }
+                }
+            }
+        }
+        for (word, &values) in loaded.iter().enumerate().take(count) {
+            self.give(word, values);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn global_addresses(&self, access: Access) -> [u64; 32] {
+        let address = &self.instruction.operands[address_operand(access)];
+        let uniform =
+            pair(self.warp.word(address.uniform, 0)[0], self.warp.word(address.uniform, 1)[0]);
+        let base = uniform.wrapping_add(address.value);
+        let low = self.warp.word(address.register, 0);
+        let high = if address.is_narrow { [0; 32] } else { self.warp.word(address.register, 1) };
+        each(|lane| pair(low[lane], high[lane]).wrapping_add(base))
+    }
+}
+
+#[inline(always)]
+fn address_operand(access: Access) -> usize {
+    if matches!(access, Access::Store) { 0 } else { 1 }
+}
+
+/// The part of `word` that an access of `bytes` at `address` covers.
+#[inline(always)]
+fn field(word: u32, address: u32, bytes: usize) -> u32 {
+    word >> (address % 4 * 8) & !u32::MAX.unbounded_shl(8 * bytes as u32)
+}
+
+/// The mask of that part, and `value` moved into it.
+#[inline(always)]
+fn placed(value: u32, address: u32, bytes: usize) -> (u32, u32) {
+    let mask = !u32::MAX.unbounded_shl(8 * bytes as u32) << (address % 4 * 8);
+    (mask, value << (address % 4 * 8) & mask)
+}
+
+/// Another thread may be storing the word's other bytes.
+#[inline(always)]
+fn store(word: &AtomicU32, (mask, value): (u32, u32)) {
+    if mask == u32::MAX {
+        word.store(value, Relaxed);
+    } else {
+        word.fetch_and(!mask, Relaxed);
+        word.fetch_or(value, Relaxed);
+    }
+}
