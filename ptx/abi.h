@@ -27,7 +27,7 @@
 // The gaps of a row that stand in its head, and all of them.
 #define HEAD_GAPS 40
 #define GAP_BYTES 56
-#define MAX_CANARIES 16
+#define MAX_CANARIES 32
 
 // cover. A tile has a column for each thread, which all but fills the 48 KiB that any device gives
 // a block. Its lanes come from up to TILE_WORDS words of a row.
@@ -42,13 +42,14 @@
 #define ROWS_WITHOUT_LEAD 1
 #define ROWS_AT_START 2
 
-// scan, in words of a plane. It has a warp for each even class mod 30.
+// scan, in words of a plane. A block has a warp for each of 15 even classes.
 #define SCAN_THREADS 480
 #define SCAN_TILE 640
 #define SCAN_HISTORY 16
 #define SCAN_PITCH (SCAN_HISTORY + SCAN_TILE + 1)
 #define SCAN_SHARED 21024
-// The words of one class's list: its length, the shift for n - 1 or 0, two zeros, and the shifts.
+// The words of one class's list: its length, the shift for n - 1 or 0, how many primes can give no
+// record, a zero, and the shifts.
 #define SCAN_LIST 1800
 #define SCAN_LIST_HEAD 4
 // The words of the planes that come down as samples.
@@ -95,9 +96,11 @@
 #define JOB_SEARCHED 220
 #define JOB_LEAD 224
 #define JOB_ANCHOR_COUNT 228
-#define JOB_PROBES 232
-#define JOB_CANARIES 264
-#define JOB_BYTES 520
+#define JOB_SIEVED 232
+#define JOB_PROBES 236
+#define JOB_SPARE 268
+#define JOB_CANARIES 272
+#define JOB_BYTES 784
 
 #define REPORT_ECHO 0
 #define REPORT_DIGEST 8
@@ -140,7 +143,7 @@ typedef unsigned long long uint64_t;
 struct Canary {
     /// The row of candidates, which is a class of a window. No two canaries have the same.
     uint32_t row;
-    /// Bit i withholds anchor i, counted from the start.
+    /// Bit i withholds anchor i, counted from the start. If that is of the lead, the row is leadless.
     uint32_t withheld[MAX_ANCHORS / 32];
 };
 
@@ -209,8 +212,12 @@ struct Job {
     uint32_t lead;
     /// cover: the most anchors of a row, those of its lead included.
     uint32_t anchor_count;
+    /// Unless it is 0, sieve_tiles leaves no bit set from this offset on.
+    uint32_t sieved;
     /// scan: the words of the rows that it copies to the report, counted from the first row.
     uint32_t probes[MAX_PROBES];
+    /// It keeps the struct free of padding.
+    uint32_t spare;
     /// cover: those that are not needed withhold nothing.
     struct Canary canaries[MAX_CANARIES];
 };
@@ -231,7 +238,7 @@ struct Report {
     uint64_t listed;
     /// cover: the length of the list `leadless`.
     uint64_t leadless;
-    /// cover: for each canary's row, the digest of its mask, with its start as word `MASK_WORDS`.
+    /// cover: for each canary's row, the digest of its mask, with its plain start as word `MASK_WORDS`.
     uint64_t anchors;
     /// scan: the words that `Job::probes` names. These are stored, not added.
     uint32_t probes[MAX_PROBES];
@@ -276,7 +283,7 @@ struct Tile {
 
 /// What `cover` reads of a row's anchors for every tile. Heads lie densely, so that they stay cached.
 struct Head {
-    /// As in `Job::starts`.
+    /// As in `Job::starts`. `NO_LEAD` is added to it if a canary withholds a part of the lead.
     uint32_t start;
     /// The first word of `Anchors::mask` that the gaps do not exhaust.
     uint32_t resume;

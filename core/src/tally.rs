@@ -34,6 +34,8 @@ pub struct Tally {
     /// Ascending in both n and p.
     records: Vec<Record>,
     histogram: BTreeMap<u64, Bin>,
+    /// p(n) by n.
+    hard: BTreeMap<u128, u64>,
 }
 
 impl Tally {
@@ -50,6 +52,16 @@ impl Tally {
     /// The bins by p, ascending.
     pub fn histogram(&self) -> &BTreeMap<u64, Bin> {
         &self.histogram
+    }
+
+    /// The hard numbers, ascending: those whose p(n) exceeds a bound that the job has set.
+    pub fn hard(&self) -> impl ExactSizeIterator<Item = Record> + '_ {
+        self.hard.iter().map(|(&n, &p)| Record { n, p })
+    }
+
+    /// Adds `record` to the hard numbers.
+    pub fn add_hard(&mut self, record: Record) {
+        self.hard.insert(record.n, record.p);
     }
 
     /// Offers `record` to the records. Numbers may come in any order, and more than once.
@@ -76,5 +88,6 @@ impl Tally {
         self.primes += other.primes;
         other.records.iter().for_each(|&record| self.note(record));
         other.histogram.iter().for_each(|(&p, &bin)| self.add_bin(p, bin));
+        self.hard.extend(&other.hard);
     }
 }

@@ -9,6 +9,8 @@ use std::array::from_fn;
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 
+use crate::platform::vector::form::Form;
+
 const LANES: usize = 4;
 
 /// Limbs are multiplied in blocks of this many, which fills the 16 registers.
@@ -17,10 +19,10 @@ type Block = [__m256i; BLOCK];
 /// The columns of a product of two blocks.
 type Columns = [__m256i; 2 * BLOCK - 1];
 
-/// 2^q mod q for each of the odd `moduli` q, which are above 2^64. `None` if the CPU has no AVX2.
+/// 2^q mod q for each of the odd `moduli` q, which are above 2^64. `None` if AVX2 may not be used.
 pub(super) fn powers_of_two(moduli: &[UBig; LANES]) -> Option<[UBig; LANES]> {
-    // SAFETY: the CPU has just been found to have AVX2.
-    is_x86_feature_detected!("avx2").then(|| unsafe { powers(moduli) })
+    // SAFETY: the form says that the CPU has AVX2.
+    Form::best().has_avx2().then(|| unsafe { powers(moduli) })
 }
 
 #[target_feature(enable = "avx2")]
@@ -188,7 +190,7 @@ mod tests {
     }
 
     fn has_avx2() -> bool {
-        let has = is_x86_feature_detected!("avx2");
+        let has = Form::best().has_avx2();
         if !has {
             // Not `eprintln!`, which the test harness would swallow.
             writeln!(std::io::stderr(), "SKIPPED: this CPU has no AVX2").unwrap();

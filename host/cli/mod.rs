@@ -29,6 +29,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use self::exit::Exit;
 use crate::gpu;
 use crate::platform::error::Error;
+use crate::platform::vector::form::Form;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -145,6 +146,7 @@ fn meant(word: &str) -> Option<String> {
 
 fn run(cli: Cli) -> Result<Exit, Error> {
     signals::survive_size_limit()?;
+    Form::chosen()?;
     match cli.command {
         None => verify::run(&cli.verify),
         Some(Command::Check(args)) => check::run(&args),

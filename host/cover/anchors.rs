@@ -1,8 +1,9 @@
 //! Finds the anchors that a rule gives to one window and class: a sieve, a screen, and a proof.
 
 use goldbach_core::cover::Rule;
-use goldbach_core::estimate;
+use goldbach_core::{Span, estimate};
 
+use crate::job::guards::Canary;
 use crate::platform::bits::{has_bit, ones};
 use crate::primes::progression::Progression;
 use crate::primes::screen::{retain_primes, retain_screened};
@@ -35,6 +36,36 @@ impl Anchors {
     /// All of them, descending.
     pub fn primes(&self, rule: &Rule) -> impl Iterator<Item = u128> {
         self.shifts.iter().map(|&shift| self.prime(rule, shift))
+    }
+
+    /// The part of `span` in their window.
+    pub fn window(&self, rule: &Rule, span: Span) -> Span {
+        let whole = Span::new(self.base, self.base.saturating_add(u128::from(rule.window) - 1));
+        whole.ok().and_then(|whole| whole.overlap(span)).expect("they are for a window of the span")
+    }
+
+    /// Those that `canary` withholds.
+    pub fn withheld(&self, rule: &Rule, canary: &Canary) -> impl Iterator<Item = u128> {
+        self.primes(rule)
+            .enumerate()
+            .filter(|(bit, _)| canary.withheld >> bit & 1 == 1)
+            .map(|(_, q)| q)
+    }
+
+    /// Those that `canary` leaves to Phase 1.
+    pub fn without(&self, canary: &Canary) -> Self {
+        let granted =
+            self.shifts.iter().enumerate().filter(|(bit, _)| canary.withheld >> bit & 1 == 0);
+        let lead = if canary.withheld.trailing_zeros() < self.lead { 0 } else { self.lead };
+        Self { lead, shifts: granted.map(|(_, &shift)| shift).collect(), ..*self }
+    }
+
+    /// A digest of the start and the shifts, as a GPU makes it: the words of a mask of the shifts, and the
+    /// start as word 64, each times twice its index plus one.
+    pub fn digest(&self) -> u64 {
+        let weight = |word: u16| 2 * u64::from(word) + 1;
+        let mask: u64 = self.shifts.iter().map(|shift| weight(shift / 32) << (shift % 32)).sum();
+        mask + weight(64) * u64::from(self.start)
     }
 }
 

@@ -1,15 +1,19 @@
 //! The table, the anchors, the canaries and `near`, against the core's reference.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 use goldbach_core::cover::Rule;
 use goldbach_core::{PROOF_BOUND, Span, Wheel, is_prime, reference};
 
 use super::anchors::{Anchors, Finder};
-use super::canary::Canary;
+use super::canaries::Source;
 use super::near::NearCover;
 use super::table::Table;
-use crate::job::worker::Piece;
+use crate::job::guards::{Canary, Guards, SieveWatch, Sieving};
+use crate::job::worker::{Feed, Piece, Stop};
 use crate::platform::bits::has_bit;
+use crate::platform::error::Error;
 
 const E18: u128 = 1_000_000_000_000_000_000;
 
@@ -114,48 +118,121 @@ fn a_pseudoprime_that_passes_the_sieve_and_the_screen_is_neither_anchor_nor_lead
 
 #[test]
 fn a_canary_must_be_left_open_and_then_changes_nothing() {
-    let (rule, mut rng) = (NARROW, Rng::with_seed(3));
-    let assignment = Wheel::new(30).unwrap().assignment();
-    let window = rule.windows(Span::new(3 * E18, 4 * E18).unwrap()).next().unwrap();
-    let ((_, finder), expected) =
-        (finder(rule, window.last()), reference::leftovers(&rule, window));
-    let all: Vec<Anchors> = (0..4).map(|class| finder.find(window.first(), class)).collect();
-    for class in (0..4).cycle().take(12) {
-        let canary = Canary::choose(&rule, &assignment, window, &all[class], &mut rng).unwrap();
-        let mut granted = all.clone();
-        granted[class] = canary.granted();
+    let (rule, assignment) = (NARROW, Wheel::new(30).unwrap().assignment());
+    let span = Span::new(3 * E18 + 1000, 3 * E18 + 70_000).unwrap();
+    let ((_, finder), source) = (finder(rule, span.last()), Source::new(rule, span.last()));
+    let drawn = source.draw(span, 8).unwrap();
+    let mut piece = Piece::new(span);
+    for window in rule.windows(span) {
+        let mut granted: Vec<Anchors> =
+            (0..4).map(|it| finder.find(rule.base(window.first()), it)).collect();
+        for canary in drawn.canaries().iter().filter(|canary| window.contains(canary.n)) {
+            let anchors = &mut granted[assignment.class(canary.n)];
+            *anchors = anchors.without(canary);
+            piece.anchor_digest += anchors.digest();
+        }
         let is_open =
             |&n: &u128| !granted[assignment.class(n)].primes(&rule).any(|q| is_prime(n - q));
-        let mut open: Vec<u128> = window.iter().filter(is_open).collect();
-        let mut lost: Vec<u128> = open.iter().copied().filter(|&n| n != canary.n).collect();
-        assert!(canary.settle(&rule, &assignment, &mut lost).is_err());
-        canary.settle(&rule, &assignment, &mut open).unwrap();
-        assert_eq!(open, expected);
+        piece.open.extend(window.iter().filter(is_open));
     }
+    assert!(drawn.canaries().len() > 4);
+    for canary in drawn.canaries() {
+        let mut lost = piece.clone();
+        lost.settle(|n| n == canary.n);
+        assert!(source.check(&drawn, &mut lost).is_err());
+    }
+    source.check(&drawn, &mut piece).unwrap();
+    assert_eq!(piece.open, reference::leftovers(&rule, span));
 }
 
 #[test]
-fn near_leaves_open_exactly_the_numbers_that_need_a_larger_p() {
+fn canaries_take_every_row_and_class_in_turn_and_the_edges_and_the_leadless_path() {
+    let (rule, assignment) = (WIDE, Wheel::new(2310).unwrap().assignment());
+    let span = Span::new(4 * E18, 4 * E18 + 10_000_000_000_000).unwrap();
+    let ((_, finder), source) = (finder(rule, span.last()), Source::new(rule, span.last()));
+    let mut residues = BTreeSet::new();
+    for _ in 0..9 {
+        let canaries = source.draw(span, 261 + 2).unwrap().canaries();
+        let numbers = || canaries.iter().map(|canary| canary.n);
+        let row = |n: u128| (n - u128::from(assignment.classes()[assignment.class(n)])) % 2310;
+        assert_eq!(numbers().map(row).collect::<BTreeSet<u128>>().len(), 261);
+        assert!([span.first(), span.last()].iter().all(|&end| numbers().any(|n| n == end)));
+        let window = u128::from(rule.window);
+        assert!(
+            numbers().any(|n| n % window < 2310) && numbers().any(|n| n % window >= window - 2310)
+        );
+        let granted =
+            |it: &Canary| finder.find(rule.base(it.n), assignment.class(it.n)).without(it);
+        let leadless = canaries.iter().filter(|canary| granted(canary).lead == 0).count();
+        assert!((1..12).contains(&leadless), "{leadless}");
+        residues.extend(numbers().map(|n| n % 2310));
+    }
+    assert_eq!(residues.len(), 1155);
+}
+
+/// Keeps the pieces, whose canary is their first number.
+impl Guards for Vec<Piece> {
+    fn watch_rule(&mut self, _: Span, _: &Rule, _: usize) -> Result<Vec<Canary>, Error> {
+        unreachable!()
+    }
+
+    fn watch_near(&mut self, span: Span) -> u128 {
+        span.first()
+    }
+
+    fn watch_sieve(&mut self, _: Span, _: Sieving, _: usize) -> SieveWatch {
+        unreachable!()
+    }
+}
+
+impl Feed for Vec<Piece> {
+    fn worker(&self) -> usize {
+        0
+    }
+
+    fn claim(&mut self) -> Option<Span> {
+        None
+    }
+
+    fn deliver(&mut self, piece: Piece) -> Result<(), Stop> {
+        self.push(piece);
+        Ok(())
+    }
+
+    fn check_in(&self, _: Span) -> Result<(), Stop> {
+        Ok(())
+    }
+
+    fn show(&self, _: f64) {}
+}
+
+#[test]
+fn near_leaves_open_exactly_the_numbers_that_need_a_larger_p_or_a_withheld_anchor() {
     for start in [12, (1 << 32) - 3000, (1 << 64) - 3000, u128::MAX - 6000] {
         let span = Span::new(start, start + 6000).unwrap();
         for p_small in [2, 3, 61, 127, 131, 500, 4_000_000_000] {
-            let mut open: Vec<u128> = Vec::new();
-            let check = |piece: Piece| {
-                assert!(piece.windows[0].anchors.iter().all(|&q| is_prime(q)));
-                let listed = |p: u128| p <= p_small.into() && is_prime(p);
-                assert_eq!(
-                    piece.open,
-                    reference::open_evens(piece.span, &piece.windows[0].anchors, listed)
+            let (mut pieces, mut unreached): (Vec<Piece>, Vec<u128>) = Default::default();
+            NearCover::new(span, p_small).cover(span, &mut pieces).unwrap();
+            for Piece { span, settled, open, windows, .. } in pieces {
+                let (anchors, listed) =
+                    (&windows[0].anchors, |p: u128| p <= p_small.into() && is_prime(p));
+                assert!(anchors.iter().all(|&q| is_prime(q)));
+                assert_eq!(u128::from(settled) + open.len() as u128, span.evens());
+                let is_granted = |&q: &u128| !span.first().checked_sub(q).is_some_and(is_prime);
+                let granted: Vec<u128> = anchors.iter().copied().filter(is_granted).collect();
+                // An anchor that reaches nothing new is not listed, but may still have been applied.
+                let at_most = reference::open_evens(span, &granted, listed);
+                assert!(
+                    open[0] == span.first()
+                        && open.iter().all(|n| at_most.binary_search(n).is_ok())
                 );
-                assert_eq!(
-                    u128::from(piece.settled) + piece.open.len() as u128,
-                    piece.span.evens()
-                );
-                open.extend(piece.open);
-                Ok(())
-            };
-            NearCover::new(span, p_small).cover(span, check).unwrap();
-            assert!(span.iter().filter(|&n| reference::least_p(n, p_small).is_none()).eq(open));
+                let left = reference::open_evens(span, anchors, listed);
+                assert!(left.iter().all(|n| open.binary_search(n).is_ok()));
+                unreached.extend(left);
+            }
+            assert!(
+                span.iter().filter(|&n| reference::least_p(n, p_small).is_none()).eq(unreached)
+            );
         }
     }
 }

@@ -11,9 +11,9 @@ use crate::platform::error::Error;
 use crate::platform::vector::form::Form;
 use crate::primes::screen;
 
-/// `threads` workers on the fastest vector form of this CPU, with their tables built.
+/// `threads` workers on the vector form of this process, with their tables built.
 pub(crate) fn workers(plan: &Plan, threads: usize, monitor: &Monitor) -> Result<WorkerSet, Error> {
-    workers_on(Form::best(), plan, threads, monitor)
+    workers_on(Form::chosen()?, plan, threads, monitor)
 }
 
 pub(crate) fn workers_on(

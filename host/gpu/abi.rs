@@ -37,7 +37,7 @@ pin!(Job, JOB_BYTES, {
     word_divisors: JOB_WORD_DIVISORS, warp_divisors: JOB_WARP_DIVISORS,
     divisor_count: JOB_DIVISOR_COUNT, skip: JOB_SKIP, histogram: JOB_HISTOGRAM,
     placing: JOB_PLACING, searched: JOB_SEARCHED, lead: JOB_LEAD, anchor_count: JOB_ANCHOR_COUNT,
-    probes: JOB_PROBES, canaries: JOB_CANARIES,
+    sieved: JOB_SIEVED, probes: JOB_PROBES, spare: JOB_SPARE, canaries: JOB_CANARIES,
 });
 pin!(Report, REPORT_BYTES, {
     echo: REPORT_ECHO, digest: REPORT_DIGEST, settled: REPORT_SETTLED, open: REPORT_OPEN,
@@ -60,6 +60,8 @@ const_assert!(SCAN_LIST.is_multiple_of(4) && SCAN_LIST_HEAD.is_multiple_of(4));
 // What the kernels have unrolled, or declared as a literal.
 const_assert_eq!(SIEVE_WORDS, 16 * SIEVE_THREADS);
 const_assert_eq!(ORACLE_BITS, 32 * ORACLE_THREADS);
+// `Anchors::digest` takes the start for word 64.
+const_assert_eq!(MASK_WORDS, 64);
 const_assert!(TILE_LANES == 32 * 32 && MAX_ANCHORS == 3 * 32 && LEAD_THREADS == 32);
 const_assert_eq!(COVER_COLUMN_BYTES, COVER_THREADS * TILE_LANES / 8);
 const_assert_eq!(SCAN_THREADS, 15 * 32);

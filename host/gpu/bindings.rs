@@ -13,7 +13,7 @@ pub const MAX_ANCHORS: u32 = 96;
 pub const MASK_WORDS: u32 = 64;
 pub const HEAD_GAPS: u32 = 40;
 pub const GAP_BYTES: u32 = 56;
-pub const MAX_CANARIES: u32 = 16;
+pub const MAX_CANARIES: u32 = 32;
 pub const COVER_THREADS: u32 = 352;
 pub const COVER_COLUMN_BYTES: u32 = 45056;
 pub const TILE_LANES: u32 = 1024;
@@ -68,9 +68,11 @@ pub const JOB_PLACING: u32 = 216;
 pub const JOB_SEARCHED: u32 = 220;
 pub const JOB_LEAD: u32 = 224;
 pub const JOB_ANCHOR_COUNT: u32 = 228;
-pub const JOB_PROBES: u32 = 232;
-pub const JOB_CANARIES: u32 = 264;
-pub const JOB_BYTES: u32 = 520;
+pub const JOB_SIEVED: u32 = 232;
+pub const JOB_PROBES: u32 = 236;
+pub const JOB_SPARE: u32 = 268;
+pub const JOB_CANARIES: u32 = 272;
+pub const JOB_BYTES: u32 = 784;
 pub const REPORT_ECHO: u32 = 0;
 pub const REPORT_DIGEST: u32 = 8;
 pub const REPORT_SETTLED: u32 = 16;
@@ -102,7 +104,7 @@ pub const ANCHORS_BYTES: u32 = 272;
 pub struct Canary {
     #[doc = " The row of candidates, which is a class of a window. No two canaries have the same."]
     pub row: u32,
-    #[doc = " Bit i withholds anchor i, counted from the start."]
+    #[doc = " Bit i withholds anchor i, counted from the start. If that is of the lead, the row is leadless."]
     pub withheld: [u32; 3usize],
 }
 #[doc = " The descriptor of a segment, and the one parameter of every kernel."]
@@ -172,10 +174,14 @@ pub struct Job {
     pub lead: u32,
     #[doc = " cover: the most anchors of a row, those of its lead included."]
     pub anchor_count: u32,
+    #[doc = " Unless it is 0, sieve_tiles leaves no bit set from this offset on."]
+    pub sieved: u32,
     #[doc = " scan: the words of the rows that it copies to the report, counted from the first row."]
     pub probes: [u32; 8usize],
+    #[doc = " It keeps the struct free of padding."]
+    pub spare: u32,
     #[doc = " cover: those that are not needed withhold nothing."]
-    pub canaries: [Canary; 16usize],
+    pub canaries: [Canary; 32usize],
 }
 #[doc = " What comes down for a segment. Kernels only add to it."]
 #[doc = ""]
@@ -195,7 +201,7 @@ pub struct Report {
     pub listed: u64,
     #[doc = " cover: the length of the list `leadless`."]
     pub leadless: u64,
-    #[doc = " cover: for each canary's row, the digest of its mask, with its start as word `MASK_WORDS`."]
+    #[doc = " cover: for each canary's row, the digest of its mask, with its plain start as word `MASK_WORDS`."]
     pub anchors: u64,
     #[doc = " scan: the words that `Job::probes` names. These are stored, not added."]
     pub probes: [u32; 8usize],
@@ -245,7 +251,7 @@ pub struct Tile {
 #[repr(C)]
 #[derive(Debug, Copy, Clone)]
 pub struct Head {
-    #[doc = " As in `Job::starts`."]
+    #[doc = " As in `Job::starts`. `NO_LEAD` is added to it if a canary withholds a part of the lead."]
     pub start: u32,
     #[doc = " The first word of `Anchors::mask` that the gaps do not exhaust."]
     pub resume: u32,

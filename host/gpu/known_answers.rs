@@ -5,13 +5,15 @@ use std::sync::Arc;
 use goldbach_core::cover::Rule;
 use goldbach_core::{Bin, PROOF_BOUND, Record, Span, Tally, Wheel, is_prime, reference};
 
-use super::abi::Job;
-use super::cover::{CoverTables, sizes};
+use super::abi::{Job, MAX_CANARIES};
+use super::cover::{CoverTables, LevelTables};
 use super::driver::{Buffer, Gpu};
 use super::report::ReportBuffer;
 use super::rows;
 use super::sieve::SieveTables;
 use super::worker::Tables;
+use crate::cover::canaries::Source;
+use crate::job::guards::{Canary, Guards, SieveWatch, Sieving};
 use crate::job::plan::Plan;
 use crate::job::worker::{Piece, Window};
 use crate::platform::error::Error;
@@ -47,7 +49,7 @@ pub(super) const LONG: [Part; 3] = [
         // Many windows, of which some have no lead.
         cover(gpu, sparse(210, 8, 3), around(10_u128.pow(12), 40_000))?;
         // Leads from every stage of a long search, and anchors beyond the columns.
-        let long = Rule { anchors: 24, ..sizes::suited(30, 30 << 14, 1 << 100) };
+        let long = Rule { search: 8192, reach: 1440, anchors: 24, ..sparse(30, 1 << 14, 3) };
         cover(gpu, long, around(1 << 100, 60_000))?;
         [NARROW[0], WIDE[0], WIDE[1]].into_iter().try_for_each(|n| false_lead(gpu, n))?;
         EDGES.iter().try_for_each(|&edge| cover(gpu, sparse(30, 256, 1), around(edge, 1000)))
@@ -95,11 +97,33 @@ pub(super) fn oracle(gpu: &Arc<Gpu>, n: u128) -> Result<(), Error> {
     is_right.then_some(()).ok_or_else(|| fails(gpu, format!("whether {n} is prime")))
 }
 
-/// Phase 1 of `span` in one launch.
-pub(super) fn piece(gpu: &Arc<Gpu>, tables: &dyn Tables, span: Span) -> Result<Piece, Error> {
-    let mut slots = tables.install(gpu, span.evens() as u64, span.evens())?;
-    slots[0].start(span)?;
-    slots[0].finish(span)?.piece.ok_or_else(|| fails(gpu, format!("how much of {span} stays open")))
+/// Stands in for the pool, with these canaries for a rule, and none for a sieve.
+struct Given(Vec<Canary>);
+
+impl Guards for Given {
+    fn watch_rule(&mut self, _: Span, _: &Rule, _: usize) -> Result<Vec<Canary>, Error> {
+        Ok(self.0.clone())
+    }
+
+    fn watch_near(&mut self, _: Span) -> u128 {
+        unreachable!("no kernel covers without a rule")
+    }
+
+    fn watch_sieve(&mut self, span: Span, _: Sieving, _: usize) -> SieveWatch {
+        SieveWatch { reach: span, probes: Vec::new() }
+    }
+}
+
+/// Phase 1 of `span` as one segment.
+pub(super) fn piece(
+    gpu: &Arc<Gpu>,
+    tables: &dyn Tables,
+    span: Span,
+    canaries: Vec<Canary>,
+) -> Result<Piece, Error> {
+    let mut slots = tables.install(gpu, span.evens() as u64)?;
+    slots.start(0, span, &mut Given(canaries))?;
+    slots.finish(0, span)?.piece.ok_or_else(|| fails(gpu, format!("how much of {span} stays open")))
 }
 
 /// Compares the open numbers, the prime count, the records and any histogram.
@@ -114,11 +138,12 @@ pub(super) fn sieve(
         histogram,
         ..crate::job::Job::new(span.first(), span.last())
     };
-    let found = piece(gpu, &SieveTables::new(&Plan::new(&job)?)?, span)?;
+    let tables = SieveTables::new(&Plan::new(&job)?)?;
+    let found = piece(gpu, &tables, span, Vec::new())?;
     let (mut open, mut tally) = (Vec::new(), Tally::default());
     for n in span.iter() {
         tally.primes += u128::from(is_prime(n - 1));
-        let Some(p) = reference::least_p(n, found.tried) else {
+        let Some(p) = reference::least_p(n, tables.sieving.tried) else {
             open.push(n);
             continue;
         };
@@ -133,8 +158,12 @@ pub(super) fn sieve(
 
 /// Compares the anchors and the leftovers, of which there must be some but not all.
 pub(super) fn cover(gpu: &Arc<Gpu>, rule: Rule, span: Span) -> Result<(), Error> {
-    let tables = CoverTables::new(rule, span, true)?;
-    let Piece { settled, open, windows, .. } = piece(gpu, &tables, span)?;
+    let tables = CoverTables::new(vec![LevelTables::new(rule, span)?], true);
+    let source = Source::new(rule, span.last());
+    let drawn = source.draw(span, MAX_CANARIES as usize)?;
+    let mut found = piece(gpu, &tables, span, drawn.canaries())?;
+    source.check(&drawn, &mut found).map_err(|cause| gpu.wrong(cause))?;
+    let Piece { settled, open, windows, .. } = found;
     let classes = Wheel::new(rule.modulus).expect("the modulus is a wheel's").anchor_classes();
     let has_its_anchors = |Window { span, mut anchors }: Window| {
         let of_class = |&residue: &u32| reference::anchors(&rule, rule.base(span.first()), residue);

@@ -20,8 +20,7 @@ use crate::primes::tiles::Primes;
 
 /// Blocks for each multiprocessor: as many as any can hold at once.
 const BLOCKS: u32 = 8;
-/// The numbers that a word of each plane spans, and the bytes of those words.
-const COLUMN_NUMBERS: u64 = 30 * 32;
+/// The bytes of a *column*, which is a word of each plane.
 pub(super) const COLUMN_BYTES: u64 = 8 * 4;
 /// A prime this many times as long as a slice strikes one slice in 15. An atomic that misses the L2
 /// cache is taken to cost as much as 15 divisions, so longer primes take all slices at once.
@@ -100,11 +99,16 @@ pub(super) struct Strikers {
     pub slice_bytes: u64,
 }
 
+/// The numbers that a column spans.
+fn column_numbers(job: &Job) -> u64 {
+    32 * u64::from(job.step)
+}
+
 impl Strikers {
     /// Queues the striking of the planes of `job`.
     pub fn strike(&self, output: &mut ReportBuffer, job: Job) -> Result<(), Error> {
         let slice_words = (self.slice_bytes / COLUMN_BYTES).max(1);
-        let longest = SLICED_LENGTHS * COLUMN_NUMBERS * slice_words;
+        let longest = SLICED_LENGTHS * column_numbers(&job) * slice_words;
         let all = self.groups.len() - 1;
         let sliced = self.groups[..all].partition_point(|group| u64::from(group.least) < longest);
         self.strike_slices(output, job, 0..sliced, slice_words)?;
@@ -121,14 +125,14 @@ impl Strikers {
         let words = u64::from(job.strips * job.words);
         let size = words.div_ceil(words.div_ceil(slice_words));
         for first in (0..words).step_by(size as usize) {
-            let origin = job.origin() + u128::from(COLUMN_NUMBERS * first);
+            let origin = job.origin() + u128::from(column_numbers(&job) * first);
             // Only the padding after a segment can lie this high.
             if origin > u64::MAX.into() {
                 break;
             }
             let slice = Job {
                 bits: job.bits + 4 * first,
-                width: COLUMN_NUMBERS * size.min(words - first),
+                width: column_numbers(&job) * size.min(words - first),
                 large: self.primes.address,
                 ..job
             };

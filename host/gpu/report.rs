@@ -16,8 +16,8 @@ use crate::job::worker::Piece;
 use crate::platform::bits::ones;
 use crate::platform::error::Error;
 
-/// The first download has room for this many leftovers, and one more for each [`EVENS_PER_LEFTOVER`].
-const FEW_LEFTOVERS: u64 = 32;
+/// The first download has room for this many leftovers, which is more than the canaries make, and one more for each [`EVENS_PER_LEFTOVER`].
+const FEW_LEFTOVERS: u64 = 128;
 /// The rules of `cover` leave a fifth of this share open, with what the canaries add.
 const EVENS_PER_LEFTOVER: u128 = 400_000_000;
 

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::abi::PTX;
-use super::cover::{CoverTables, sizes};
+use super::cover::{CoverTables, LevelTables};
 use super::devices::{self, Device};
 use super::driver::{Gpu, STREAMS};
 use super::known_answers;
 use super::sieve::SieveTables;
-use super::worker::{GpuWorker, Tables};
+use super::worker::{GpuWorker, Slots, Tables};
+use crate::cover::planner::Ladder;
+use crate::cover::planner::costs::GPU;
 use crate::job::monitor::Monitor;
 use crate::job::plan::Plan;
 use crate::job::worker::{Worker, WorkerSet, balanced_seg_size};
@@ -27,15 +29,17 @@ pub(crate) fn workers(
     if usable.is_empty() {
         return Ok(None);
     }
-    let rule = sizes::rule(plan).filter(|_| plan.method == Method::Cover);
+    let levels =
+        if plan.method == Method::Cover { Ladder::new(plan, &GPU).levels } else { Vec::new() };
     let build = || -> Result<Box<dyn Tables>, Error> {
-        Ok(match rule {
-            Some(rule) => Box::new(CoverTables::new(rule, plan.span, plan.certificate)?),
-            None => Box::new(SieveTables::new(plan)?),
-        })
+        if levels.is_empty() {
+            return Ok(Box::new(SieveTables::new(plan)?));
+        }
+        let tables = levels.iter().map(|level| LevelTables::new(level.rule, level.span));
+        Ok(Box::new(CoverTables::new(tables.collect::<Result<_, Error>>()?, plan.certificate)))
     };
     let open =
-        || open(devices::take(&usable, gpus, plan.local_rank, monitor)?, plan, rule.is_some());
+        || open(devices::take(&usable, gpus, plan.local_rank, monitor)?, plan, !levels.is_empty());
     let (tables, opened) = meanwhile(build, open);
     let opened = opened?;
     if opened.is_empty() {
@@ -44,18 +48,32 @@ pub(crate) fn workers(
     let tables = &*tables?;
 
     let seg_size = plan.seg_size.unwrap_or_else(|| segment_size(plan, tables, &opened));
-    let share = plan.span.evens() / opened.len() as u128;
-    let install = |gpu: Arc<Gpu>| -> Result<Box<dyn Worker>, Error> {
-        let segment = plan.span.evens().min(seg_size.into()) as u64;
-        let most = tables.launch_size(gpu.device.multiprocessors).min(segment);
-        let slots = tables.install(&gpu, most, share)?;
+    let segment = plan.span.evens().min(seg_size.into()) as u64;
+    let most = |gpu: &Gpu| tables.launch_size(gpu.device.multiprocessors).min(segment);
+    let (count, mut installed) = (opened.len(), Vec::new());
+    in_order(
+        count,
+        opened.iter(),
+        |gpu| tables.install(gpu, most(gpu)),
+        |slots| installed.push(slots),
+    )?;
+
+    // No device makes even a trial before all of them have their memory.
+    let finish = |(gpu, mut slots): (&Arc<Gpu>, Box<dyn Slots>)| -> Result<Box<dyn Worker>, Error> {
+        slots.tune(plan.span.evens() / u128::from(most(gpu)) / count as u128)?;
         if let Some(timings) = monitor.timings() {
             gpu.start_timing(timings);
         }
-        Ok(Box::new(GpuWorker::new(gpu.device.name.clone(), plan, slots, tables.floors(), most)))
+        Ok(Box::new(GpuWorker::new(
+            gpu.device.name.clone(),
+            plan,
+            slots,
+            tables.floors(),
+            most(gpu),
+        )))
     };
     let mut workers: Vec<Box<dyn Worker>> = Vec::new();
-    in_order(opened.len(), opened.into_iter(), install, |worker| workers.push(worker))?;
+    in_order(count, opened.iter().zip(installed), finish, |worker| workers.push(worker))?;
     Ok(Some(WorkerSet { workers, seg_size }))
 }
 

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use goldbach_core::Span;
 
 use super::abi::MAX_LEFTOVERS;
-use super::driver::Gpu;
+use super::driver::{Gpu, STREAMS};
 use super::report::Readback;
 use crate::cover::near::NearCover;
+use crate::job::guards::Guards;
 use crate::job::outcome::WorkerKind;
 use crate::job::plan::Plan;
 use crate::job::worker::{Feed, Stop, Worker};
@@ -25,24 +26,28 @@ pub(super) trait Tables: Send + Sync {
     /// The evens that fill a device.
     fn launch_size(&self, multiprocessors: u32) -> u64;
 
-    /// A slot for each stream, for spans of up to `most` evens, and about `total` evens in all.
-    /// Nothing is allocated after this.
-    fn install(&self, gpu: &Arc<Gpu>, most: u64, total: u128) -> Result<Vec<Box<dyn Slot>>, Error>;
+    /// Allocates all that a device needs for spans of up to `most` evens.
+    fn install(&self, gpu: &Arc<Gpu>, most: u64) -> Result<Box<dyn Slots>, Error>;
 }
 
-/// One stream's buffers, and a method's way to use them.
-pub(super) trait Slot: Send {
-    /// Queues Phase 1 of `span`, and drops whatever was started before.
-    fn start(&mut self, span: Span) -> Result<(), Error>;
+/// A method's buffers on one device, with a *slot* of them for each stream.
+pub(super) trait Slots: Send {
+    /// Makes trials on the device, if a run of this many `segments` pays for them.
+    fn tune(&mut self, _segments: u128) -> Result<(), Error> {
+        Ok(())
+    }
 
-    /// Waits for the span that was started last, and checks the result as far as the host can.
-    fn finish(&mut self, span: Span) -> Result<Readback, Error>;
+    /// Queues Phase 1 of `span` with the canaries of `guards`, and drops whatever the slot had.
+    fn start(&mut self, slot: usize, span: Span, guards: &mut dyn Guards) -> Result<(), Error>;
+
+    /// Waits for the span that the slot started last, and checks that the device did all its launches.
+    fn finish(&mut self, slot: usize, span: Span) -> Result<Readback, Error>;
 }
 
 pub(super) struct GpuWorker {
     name: String,
     plan: Plan,
-    slots: Vec<Box<dyn Slot>>,
+    slots: Box<dyn Slots>,
     /// Ascending. Below the first there is no room for anchors, so the slots take nothing there.
     floors: Vec<u128>,
     /// The most evens that a slot takes.
@@ -59,7 +64,7 @@ impl GpuWorker {
     pub fn new(
         name: String,
         plan: &Plan,
-        slots: Vec<Box<dyn Slot>>,
+        slots: Box<dyn Slots>,
         floors: Vec<u128>,
         most: u64,
     ) -> Self {
@@ -69,13 +74,11 @@ impl GpuWorker {
 
     /// Starts work in every idle slot.
     fn fill(&mut self, feed: &mut dyn Feed) -> Result<(), Stop> {
-        while self.flying.len() < self.slots.len() {
+        while self.flying.len() < STREAMS {
             let Some(span) = self.waiting.pop_front().or_else(|| feed.claim()) else { break };
             let (bottom, span) = span.split_at(self.floors[0]);
             if let Some(bottom) = bottom {
-                // Segments come in ascending order, so nothing earlier is in flight.
-                NearCover::new(bottom, self.plan.p_small)
-                    .cover(bottom, |piece| feed.deliver(piece))?;
+                NearCover::new(bottom, self.plan.p_small).cover(bottom, feed)?;
             }
             let Some(span) = span else { continue };
             let ceiling = self.floors.iter().find(|&&floor| floor > span.first());
@@ -83,11 +86,31 @@ impl GpuWorker {
             let size = below.min(self.size.into());
             span.slice(size..u128::MAX).into_iter().for_each(|rest| self.waiting.push_front(rest));
             let span = span.slice(0..size).expect("the size is not zero");
-            let slot = self.flying.back().map_or(0, |(_, slot)| (slot + 1) % self.slots.len());
-            self.slots[slot].start(span)?;
+            let slot = self.flying.back().map_or(0, |(_, slot)| (slot + 1) % STREAMS);
+            self.slots.start(slot, span, feed)?;
             self.flying.push_back((span, slot));
         }
         Ok(())
+    }
+
+    /// Aims at a list of leftovers that is half full, now that `span` has needed `listed` entries.
+    fn resize(&mut self, span: Span, listed: u64) {
+        let half = u64::from(MAX_LEFTOVERS / 2);
+        // No more entries are listed than there are evens, so this is not zero.
+        let roomy =
+            (span.evens() * u128::from(half) / u128::from(listed.max(1))).min(self.most.into());
+        // The canaries of a short span say nothing of how many a long one leaves open.
+        if listed > half || roomy > self.size.into() {
+            self.size = roomy as u64;
+        }
+    }
+
+    /// Puts back a `span` whose list overflowed. Pieces go in order, so all later ones go back too.
+    fn start_again(&mut self, span: Span) {
+        while let Some((later, _)) = self.flying.pop_back() {
+            self.waiting.push_front(later);
+        }
+        self.waiting.push_front(span);
     }
 }
 
@@ -99,23 +122,16 @@ impl Worker for GpuWorker {
     fn run(&mut self, feed: &mut dyn Feed) -> Result<(), Stop> {
         self.fill(feed)?;
         while let Some((span, slot)) = self.flying.pop_front() {
-            let Readback { piece, listed } = self.slots[slot].finish(span)?;
-            // Aim at a list that is half full. No more entries are listed than there are evens.
-            let roomy = (span.evens() * u128::from(MAX_LEFTOVERS / 2)).checked_div(listed.into());
-            let roomy = roomy.unwrap_or(u128::MAX).min(self.most.into()) as u64;
-            // The canaries of a short span say nothing of how many a long one leaves open.
-            let is_crowded = listed > (MAX_LEFTOVERS / 2).into();
-            self.size = if is_crowded { roomy } else { roomy.max(self.size) };
+            let Readback { piece, listed } = self.slots.finish(slot, span)?;
+            self.resize(span, listed);
             if piece.is_none() {
-                // Pieces go in order, so what was started after this span starts again too.
-                let again = self.flying.drain(..).rev().map(|(later, _)| later).chain([span]);
-                again.for_each(|span| self.waiting.push_front(span));
+                self.start_again(span);
             }
             // The device gets its next work before the host turns to Phase 2.
             self.fill(feed)?;
             match piece {
                 Some(piece) => feed.deliver(piece)?,
-                None => feed.check_in()?,
+                None => feed.check_in(span)?,
             }
         }
         Ok(())

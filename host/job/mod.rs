@@ -1,5 +1,6 @@
 //! A job as it is asked for, planned, watched and answered, and what a worker owes to it.
 
+pub(crate) mod guards;
 pub(crate) mod json;
 pub(crate) mod monitor;
 pub(crate) mod outcome;

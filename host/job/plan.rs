@@ -1,6 +1,6 @@
 //! A job after checking, with its defaults filled in.
 
-use goldbach_core::Span;
+use goldbach_core::{Bin, Record, Span, Tally};
 
 use super::{Job, Method};
 use crate::platform::error::Error;
@@ -28,10 +28,10 @@ pub(crate) struct Plan {
     pub batch_size: u64,
     pub records: bool,
     pub histogram: bool,
+    /// Each n whose p(n) exceeds this is listed.
+    pub hard: Option<u64>,
     /// Whether a certificate is written. Pieces must then carry every anchor that they used.
     pub certificate: bool,
-    /// Whether a journal is kept.
-    pub journal: bool,
     /// Set under `srun` and `mpirun`, whose processes on one node have to share its GPUs.
     pub local_rank: Option<LocalRank>,
 }
@@ -108,10 +108,29 @@ impl Plan {
             batch_size: job.batch_size.unwrap_or(u64::MAX),
             records: job.records,
             histogram: job.histogram,
+            hard: None,
             certificate: job.certificate.is_some(),
-            journal: job.journal.is_some(),
             local_rank: LocalRank::read(&launcher::variable),
         })
+    }
+
+    /// Whether the result has the count of primes and the records, which take a full sieve.
+    pub fn has_statistics(&self) -> bool {
+        self.method == Method::Sieve && (self.hard.is_none() || self.records || self.histogram)
+    }
+
+    /// Enters the p(n) of one number in `tally`, wherever it belongs.
+    pub fn note(&self, tally: &mut Tally, record: Record) {
+        let is_hard = self.hard.is_some_and(|bound| record.p > bound);
+        if is_hard {
+            tally.add_hard(record);
+        }
+        if is_hard || self.has_statistics() {
+            tally.note(record);
+        }
+        if self.histogram {
+            tally.add_bin(record.p, Bin { count: 1, first: record.n });
+        }
     }
 
     /// The bound on p, if there is one.

@@ -3,6 +3,7 @@
 use goldbach_core::cover::Rule;
 use goldbach_core::{Span, Tally};
 
+use super::guards::Guards;
 use super::outcome::WorkerKind;
 use crate::platform::error::Error;
 
@@ -19,42 +20,50 @@ pub(crate) trait Worker: Send {
     fn run(&mut self, feed: &mut dyn Feed) -> Result<(), Stop>;
 }
 
-/// A worker's end of the pool.
-pub(crate) trait Feed {
+/// A worker's end of the pool. What one worker has claimed, another may watch and deliver.
+pub(crate) trait Feed: Guards {
+    /// This worker's place among all, for [`Piece::shares`].
+    fn worker(&self) -> usize;
+
     /// The next segment: at most 2^64 - 1 evens, none below [`FLOOR`]. A worker may hold several.
     fn claim(&mut self) -> Option<Span>;
 
     /// Checks a piece, runs Phase 2 on what it left open and records it. Pieces must tile the
-    /// claimed segments in order, and none may reach across two. A run stops only here and in
-    /// [`check_in`](Self::check_in), so one of them is due several times a second.
+    /// claimed segments, and none may reach across two.
     fn deliver(&mut self, piece: Piece) -> Result<(), Stop>;
 
-    /// Fails if the run is stopping. For long stretches without a piece.
-    fn check_in(&self) -> Result<(), Stop>;
+    /// Fails if `span` is no longer wanted. A run stops only here and in [`deliver`](Self::deliver),
+    /// so one of them is due several times a second.
+    fn check_in(&self, span: Span) -> Result<(), Stop>;
 
-    /// Lets the progress that is shown include about this many evens of the next piece.
-    fn show(&mut self, _evens: f64) {}
+    /// Adds about this many evens to the progress that is shown, ahead of their [`Piece::shown`].
+    fn show(&self, evens: f64);
 }
 
-/// Phase 1's result for a run of even numbers.
+/// Phase 1's result for a run of even numbers, canaries and all.
 #[derive(Clone, Debug)]
 pub(crate) struct Piece {
     pub span: Span,
-    /// With `open` it must add up to `span`. It is counted from the bits, except by a loop that never
-    /// sees what a lead settles: there, canaries show that the work was done.
+    /// With `open` it must add up to `span` and its tail. It is counted from the bits, except by a
+    /// loop that never sees what a lead settles, which counts the evens of the windows that it scans.
     pub settled: u64,
     /// The numbers that Phase 1 did not settle, ascending.
     pub open: Vec<u128>,
-    /// Under `sieve`: every p up to this was tried, so an open n with a smaller p(n) is a fault.
-    /// It may be below the plan's `p_small`; the pool then tries the rest. Zero if no sieve ran.
-    pub tried: u64,
-    /// Under `sieve`: `primes` for all of `span`; the records of the settled numbers, always; and
-    /// their histogram if the plan asks for it. The pool fills in `evens` and `phase2`.
+    /// From a sieve with statistics: `primes`, the records of the settled numbers, and their
+    /// histogram if the plan asks for it. The pool fills in the rest.
     pub tally: Tally,
-    /// Under `cover`: the rule whose leftovers are exactly `open`, if Phase 1 followed one.
+    /// From a sieve: the bits of each probe.
+    pub probes: Vec<u32>,
+    /// Under `cover`: the rule that Phase 1 followed, if any. The pool sets it.
     pub rule: Option<Rule>,
-    /// For a certificate: parts that tile `span`, ascending. Unused if the plan has none.
+    /// With a rule: the sum of the digests of the anchors that Phase 1 had for each canary.
+    pub anchor_digest: u64,
+    /// For a certificate: parts that tile `span`, ascending, with the withheld anchors too.
     pub windows: Vec<Window>,
+    /// The evens that workers did for the one that delivers it, each with the worker's place.
+    pub shares: Vec<(usize, u64)>,
+    /// How much of it the progress includes already.
+    pub shown: f64,
 }
 
 /// A part of a piece, as a line of a certificate has it.
@@ -72,11 +81,19 @@ impl Piece {
             span,
             settled: 0,
             open: Vec::new(),
-            tried: 0,
             tally: Tally::default(),
+            probes: Vec::new(),
             rule: None,
+            anchor_digest: 0,
             windows: Vec::new(),
+            shares: Vec::new(),
+            shown: 0.0,
         }
+    }
+
+    /// Moves the open numbers that withheld anchors reach to the settled ones.
+    pub fn settle(&mut self, is_reached: impl Fn(u128) -> bool) {
+        self.settled += self.open.extract_if(.., |n| is_reached(*n)).count() as u64;
     }
 }
 

@@ -2,7 +2,6 @@
 //! knows of primes.
 
 pub(crate) mod bits;
-pub(crate) mod clock;
 pub(crate) mod durable;
 pub(crate) mod error;
 pub(crate) mod launcher;

@@ -7,6 +7,8 @@
 use std::arch::x86_64::*;
 use std::array::from_fn;
 
+use crate::platform::vector::form::Form;
+
 const LIMB: u32 = 52;
 const LANES: usize = 8;
 /// Vectors that advance together, so that the multipliers never wait for a product.
@@ -17,9 +19,8 @@ const VECTORS: usize = 4;
 pub(super) struct Ifma(());
 
 impl Ifma {
-    pub fn detect() -> Option<Self> {
-        let has = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
-        has.then_some(Self(()))
+    pub fn of(form: Form) -> Option<Self> {
+        form.has_ifma().then_some(Self(()))
     }
 
     /// For each of `numbers`, whether it is a strong probable prime to all `bases`. `None` unless they

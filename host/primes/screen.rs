@@ -52,7 +52,8 @@ type Bases = fn(u128) -> Option<&'static [u64]>;
 /// Miller-Rabin to the `bases` of the largest number, if the CPU has vectors for these numbers.
 #[cfg(target_arch = "x86_64")]
 fn in_vectors(numbers: &[u128], bases: Bases) -> Option<Vec<bool>> {
-    super::ifma::Ifma::detect()?.test(numbers, bases(*numbers.iter().max()?)?)
+    super::ifma::Ifma::of(crate::platform::vector::form::Form::best())?
+        .test(numbers, bases(*numbers.iter().max()?)?)
 }
 
 #[cfg(not(target_arch = "x86_64"))]

@@ -9,7 +9,7 @@ use super::patterns::{self, Patterns};
 use super::screen::{retain_primes, retain_screened};
 use super::small::small_primes;
 use super::turns::Turns;
-use super::wheel::{RESIDUES, offset_of, strike};
+use super::wheel::{bits_below, offset_of, strike};
 use crate::platform::bits::{ones, set_bits, words};
 use crate::platform::memory;
 use crate::platform::vector::form::Form;
@@ -165,7 +165,18 @@ impl Tiles {
         self.test_survivors();
 
         self.origin += tile as u128;
-        Some(Tile { origin, bytes: &self.buffer[margin - HISTORY..end] })
+        Some(self.last_tile())
+    }
+
+    /// The first byte that has not been sieved yet.
+    pub fn end(&self) -> u128 {
+        self.origin
+    }
+
+    /// The tile that [`next_tile`](Self::next_tile) gave last.
+    pub fn last_tile(&self) -> Tile<'_> {
+        let bytes = &self.buffer[self.margin - HISTORY..self.margin + self.tile];
+        Tile { origin: self.origin - self.tile as u128, bytes }
     }
 
     /// Puts right the primes of the patterns, and clears what lies outside the interval.
@@ -176,14 +187,12 @@ impl Tiles {
                 bytes[index as usize] |= !strike(p.into());
             }
         }
-        let bits_below =
-            |bound: u128| (1u16 << RESIDUES.partition_point(|&r| u128::from(r) < bound)) - 1;
         if self.origin == self.low / 30 {
-            bytes[0] &= !bits_below(self.low.max(2) % 30) as u8;
+            bytes[0] &= !bits_below(self.low.max(2) % 30);
         }
         if self.high / 30 - self.origin < self.tile as u128 {
             let last = (self.high / 30 - self.origin) as usize;
-            bytes[last] &= bits_below(self.high % 30 + 1) as u8;
+            bytes[last] &= bits_below(self.high % 30 + 1);
             bytes[last + 1..].fill(0);
         }
     }

@@ -27,6 +27,11 @@ pub(super) const fn strike(n: u64) -> u8 {
     }
 }
 
+/// The bits of a byte whose residues are below `bound`.
+pub(crate) fn bits_below(bound: u128) -> u8 {
+    !u8::MAX.unbounded_shl(RESIDUES.partition_point(|&r| u128::from(r) < bound) as u32)
+}
+
 /// How far the number of a bit lies above 30 times the first byte's index.
 #[inline(always)]
 pub(super) fn offset_of(bit: usize) -> u64 {

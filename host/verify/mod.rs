@@ -1,6 +1,7 @@
 //! Verifies a range: plans the job, sees what is left of it, starts workers, runs the pool.
 
 mod checkpoint;
+mod guards;
 mod phase2;
 pub(crate) mod pool;
 mod resume;

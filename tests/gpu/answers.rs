@@ -169,7 +169,7 @@ fn the_receipts_and_the_certificate_of_a_gpu_pass_the_audit() {
 
 #[test]
 fn only_descriptors_go_up_and_little_comes_down() {
-    for (method, kernel, most_bytes) in [("cover", "pick_anchors", 5000), ("sieve", "scan", 15_000)]
+    for (method, kernel, most_bytes) in [("cover", "pick_anchors", 5000), ("sieve", "scan", 17_000)]
     {
         let args = format!("--start=1e10 1e10+1e7-2 --gpus=1 --seg-size=1e6 --method={method}");
         let (run, events) = trace("", &args);

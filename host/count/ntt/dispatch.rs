@@ -22,7 +22,7 @@ impl<K: LaneKernel> Kernel for OnLanes<K> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         #[cfg(target_arch = "x86_64")]
-        if V::BYTES > 16 {
+        if V::IS_X86 {
             return super::x86::run::<V>(self.0);
         }
         self.0.run::<Portable>();

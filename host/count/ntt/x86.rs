@@ -1,27 +1,18 @@
 //! The AVX2 and AVX-512 lanes.
 //!
-//! Their types leave this file only through [`run`], which checks the CPU. Every SAFETY note here
-//! that says "the CPU has it" means that.
+//! Their types leave this file only through [`run`], for a vector type that exists only after the CPU
+//! was checked. Every SAFETY note here that says "the CPU has it" means that.
 
 use std::arch::x86_64::*;
 
-use super::lanes::{LaneKernel, Lanes, Portable, ROW, Row};
+use super::lanes::{LaneKernel, Lanes, ROW, Row};
 use crate::platform::vector::kernel::Vector;
 
-/// Runs `kernel` on lanes as wide as `V`, if the CPU has them.
+/// Runs `kernel` on lanes as wide as `V`, which is AVX2's or AVX-512's.
 #[inline(always)]
 pub(super) fn run<V: Vector>(kernel: impl LaneKernel) {
-    match V::BYTES {
-        64 if is_x86_feature_detected!("avx512f") => kernel.run::<Avx512>(),
-        32 if is_x86_feature_detected!("avx2") => kernel.run::<Avx2>(),
-        _ => run_portable(kernel),
-    }
-}
-
-#[cold]
-#[inline(never)]
-fn run_portable(kernel: impl LaneKernel) {
-    kernel.run::<Portable>();
+    assert!(V::IS_X86);
+    if V::BYTES == size_of::<Avx512>() { kernel.run::<Avx512>() } else { kernel.run::<Avx2>() }
 }
 
 /// Declares lanes from their register type and their intrinsics. A wide value is two registers:

@@ -1,133 +1,166 @@
-//! Phase 1 of a batch of windows: anchors and canaries first, and then the table, row by row.
+//! One batch of windows as tasks for many threads. Each step waits for all tasks of the one before.
+//!
+//! ```text
+//! draw the canaries, and find the anchors of each few windows
+//! arrange the anchors as targets, less those that are withheld
+//! scan each part of each row against the targets
+//! deliver the piece
+//! ```
 
-use fastrand::Rng;
+use std::collections::VecDeque;
+use std::mem::take;
+use std::sync::Arc;
+
 use goldbach_core::Span;
-use goldbach_core::cover::Rule;
 
-use super::scan::Scan;
-use super::sizes::Sizes;
-use super::targets::{Series, Target, Targets};
-use super::tile::Tile;
-use crate::cover::anchors::{Anchors, Finder};
-use crate::cover::canary::Canary;
-use crate::cover::table::Table;
-use crate::job::worker::{Piece, Stop, Window};
-use crate::platform::vector::form::Form;
+use super::stage::{Scanned, Stage, Units};
+use super::targets::Targets;
+use crate::cover::anchors::Anchors;
+use crate::job::guards::Canary;
+use crate::job::worker::Piece;
 
-/// A batch has a canary in every window, up to about this many.
-const CANARIES: usize = 128;
+pub(super) enum Task {
+    /// All of a batch without a rule.
+    Near,
+    Draw,
+    /// The anchors of the windows of this span.
+    Find(Span),
+    Arrange(Vec<Anchors>, Vec<Canary>),
+    Scan(Arc<Targets>, Units),
+    Deliver(Box<Piece>),
+}
 
-/// One thread's state for covering by one rule.
-pub(super) struct Cover<'a> {
-    form: Form,
-    sizes: Sizes,
-    table: &'a Table,
-    /// Whether pieces carry their anchors.
-    certificate: bool,
-    finder: Finder,
-    /// Those of the last window, by class. Short segments share them.
+/// What a task gives.
+pub(super) enum Done {
+    Canaries(Vec<Canary>),
+    /// With the evens that they are for.
+    Anchors(u128, Vec<Anchors>),
+    /// With the piece, which has no numbers yet.
+    Targets(Targets, Box<Piece>),
+    Scanned(Scanned),
+    Delivered,
+    /// The pool no longer wants the batch.
+    Unwanted,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    Finding,
+    Scanning,
+    Ending,
+}
+
+pub(super) struct Batch {
+    pub span: Span,
+    windows: usize,
+    step: Step,
+    tasks: VecDeque<Task>,
+    running: usize,
+    /// The tasks of the scan, until there are targets for them.
+    scans: Vec<Units>,
+    canaries: Vec<Canary>,
     anchors: Vec<Anchors>,
-    tile: Tile,
-    rng: Rng,
+    piece: Piece,
+    /// The share of its time that finding the anchors is expected to take.
+    anchor_share: f64,
 }
 
-impl<'a> Cover<'a> {
-    /// `table` is that of the rule of `sizes`.
-    pub fn new(form: Form, sizes: Sizes, table: &'a Table, certificate: bool) -> Self {
-        let finder = Finder::new(sizes.rule, table.assignment.classes(), sizes.height);
-        let (anchors, tile, rng) = (Vec::new(), Tile::new(), Rng::new());
-        Self { form, sizes, table, certificate, finder, anchors, tile, rng }
-    }
-
-    /// The piece whose open numbers are exactly the rule's leftovers in `span`. Every few milliseconds
-    /// it tells `check_in` what share of the rows is done.
-    pub fn cover<E: From<Stop>>(
-        &mut self,
-        span: Span,
-        check_in: &mut dyn FnMut(f64) -> Result<(), E>,
-    ) -> Result<Piece, E> {
-        let (rule, assignment) = (self.sizes.rule, &self.table.assignment);
-        let mut piece = Piece { rule: Some(rule), ..Piece::new(span) };
-        let (mut targets, mut canaries) = (Vec::new(), Vec::new());
-        let windows = rule.windows(span).count();
-        for window in rule.windows(span) {
-            check_in(0.0)?;
-            let mut anchors = self.anchors_at(rule.base(window.first())).to_vec();
-            if self.certificate {
-                let primes = anchors.iter().flat_map(|anchors| anchors.primes(&rule));
-                piece.windows.push(Window { span: window, anchors: primes.collect() });
-            }
-            if self.rng.usize(..windows) < CANARIES {
-                let n = window.first() + 2 * self.rng.u128(..window.evens());
-                let chosen = &mut anchors[assignment.class(n)];
-                let canary = Canary::choose(&rule, assignment, window, chosen, &mut self.rng);
-                canaries.extend(canary.inspect(|canary| *chosen = canary.granted()));
-            }
-            targets.extend(anchors.into_iter().map(|anchors| Target::new(&rule, window, anchors)));
+impl Batch {
+    pub fn near(span: Span) -> Self {
+        Self {
+            span,
+            windows: 1,
+            step: Step::Ending,
+            tasks: [Task::Near].into(),
+            running: 0,
+            scans: Vec::new(),
+            canaries: Vec::new(),
+            anchors: Vec::new(),
+            piece: Piece::new(span),
+            anchor_share: 0.0,
         }
+    }
 
-        piece.open = self.leftovers(targets, span.evens(), check_in)?;
-        for canary in canaries {
-            let settled = canary.settle(&rule, assignment, &mut piece.open);
-            settled.map_err(|cause| Stop::self_check(self.form.name(), &cause))?;
+    pub fn with_rule(stage: &Stage, span: Span) -> Self {
+        let level = &stage.level;
+        let finds = stage.finding_tasks(span).into_iter().map(Task::Find);
+        Self {
+            windows: (2 * span.evens()).div_ceil(level.rule.window.into()) as usize,
+            step: Step::Finding,
+            tasks: [Task::Draw].into_iter().chain(finds).collect(),
+            scans: stage.scanning_tasks(span),
+            anchor_share: level.anchor_cost / (level.anchor_cost + level.row_cost),
+            ..Self::near(span)
         }
-        piece.settled = (span.evens() as u64).saturating_sub(piece.open.len() as u64);
-        Ok(piece)
     }
 
-    /// The numbers in a window.
-    pub fn window(&self) -> u64 {
-        self.sizes.rule.window
+    pub fn windows(&self) -> usize {
+        self.windows
     }
 
-    fn anchors_at(&mut self, base: u128) -> &[Anchors] {
-        if self.anchors.first().is_none_or(|known| known.base != base) {
-            let classes = 0..self.table.assignment.classes().len();
-            self.anchors = classes.map(|class| self.finder.find(base, class)).collect();
-        }
-        &self.anchors
+    pub fn has_tasks(&self) -> bool {
+        !self.tasks.is_empty()
     }
 
-    /// The numbers of `targets`, which have `evens` in all, that their anchors leave open, ascending.
-    pub fn leftovers<E: From<Stop>>(
-        &mut self,
-        targets: Vec<Target>,
-        evens: u128,
-        check_in: &mut dyn FnMut(f64) -> Result<(), E>,
-    ) -> Result<Vec<u128>, E> {
-        let Self { form, sizes: Sizes { rule, shape, first, .. }, table, ref mut tile, .. } = *self;
-        let (targets, mut open, mut residues) = (&Targets::new(targets, shape), Vec::new(), 0);
-        for (index, row) in table.assignment.rows().iter().enumerate() {
-            check_in(2.0 * f64::from(residues) / f64::from(rule.modulus))?;
-            residues += row.served.count_ones();
-            let mut leave = |target: &Target, x: usize| {
-                let residue = table.assignment.classes()[target.anchors.class];
-                open.extend(number(&rule, target, residue + row.residue, x));
-            };
-            let served: Vec<&Series> = targets
-                .series
-                .iter()
-                .filter(|series| row.served >> series.class & 1 == 1)
-                .collect();
-            for series in served.chunk_by(|a, b| a.lead == b.lead) {
-                let (row, leave) = (table.row(index), &mut leave);
-                form.run(Scan { row, targets, series, shape, first, tile, leave });
+    pub fn is_over(&self) -> bool {
+        self.tasks.is_empty() && self.running == 0
+    }
+
+    pub fn take(&mut self) -> Option<Task> {
+        let task = self.tasks.pop_front()?;
+        self.running += 1;
+        Some(task)
+    }
+
+    /// Takes in what a task of `worker` gave, and returns the progress that it stands for, in evens.
+    pub fn absorb(&mut self, done: Done, worker: usize) -> f64 {
+        self.running -= 1;
+        let mut progress = 0.0;
+        match done {
+            Done::Canaries(canaries) => self.canaries = canaries,
+            Done::Anchors(evens, anchors) => {
+                self.anchors.extend(anchors);
+                progress = self.anchor_share * evens as f64;
             }
-            // A batch shorter than the table checks as much of it as it has numbers.
-            if u128::from(self.rng.u64(..rule.limit())) < 2 * evens {
-                table.check_row(index).map_err(Stop::from)?;
+            Done::Targets(targets, piece) => {
+                let targets = Arc::new(targets);
+                let scan = |units: Units| Task::Scan(Arc::clone(&targets), units);
+                self.tasks.extend(take(&mut self.scans).into_iter().map(scan));
+                self.piece = Piece { shown: self.piece.shown, ..*piece };
             }
+            Done::Scanned(Scanned { evens, open }) => {
+                self.piece.shares.push((worker, evens));
+                self.piece.settled += evens;
+                self.piece.open.extend(open);
+                progress = (1.0 - self.anchor_share) * evens as f64;
+            }
+            Done::Delivered => {}
+            Done::Unwanted => (self.step, self.tasks) = (Step::Ending, VecDeque::new()),
         }
-        open.sort_unstable();
-        Ok(open)
+        // Whole numbers add up exactly, so the progress ends at its total.
+        progress = progress.floor();
+        self.piece.shown += progress;
+        if self.is_over() {
+            self.begin_next_step();
+        }
+        progress
     }
-}
 
-/// The even number at position `x` of a row, if it is in the target's window. `residues` is the sum
-/// of the row's and the class's.
-fn number(rule: &Rule, target: &Target, residues: u32, x: usize) -> Option<u128> {
-    let steps = (x - target.anchors.start as usize) as u64;
-    let above =
-        (steps * u64::from(rule.modulus) + u64::from(residues)).checked_sub(rule.modulus.into());
-    target.anchors.base.checked_add(above?.into()).filter(|&n| target.window.contains(n))
+    fn begin_next_step(&mut self) {
+        match self.step {
+            Step::Finding => {
+                self.step = Step::Scanning;
+                self.tasks
+                    .push_back(Task::Arrange(take(&mut self.anchors), take(&mut self.canaries)));
+            }
+            Step::Scanning => {
+                self.step = Step::Ending;
+                let mut piece = std::mem::replace(&mut self.piece, Piece::new(self.span));
+                // So far it counts all evens that were scanned.
+                piece.settled = piece.settled.saturating_sub(piece.open.len() as u64);
+                self.tasks.push_back(Task::Deliver(Box::new(piece)));
+            }
+            Step::Ending => {}
+        }
+    }
 }

@@ -20,9 +20,10 @@ const THIRD: usize = 8;
 /// The most sums that wait for their second round. More would crowd the columns out of the cache.
 const PENDING: usize = 128;
 
-/// Calls `leave` with each target of `series` and each of its positions that no anchor settles.
+/// Calls `leave` with each target of `series` and each of its `positions` that no anchor settles.
 pub(super) struct Scan<'a> {
     pub row: &'a [u8],
+    pub positions: Range<usize>,
     pub targets: &'a Targets,
     /// Not empty. They have the same lead.
     pub series: &'a [&'a Series],
@@ -48,8 +49,8 @@ impl Kernel for Scan<'_> {
     fn run<V: Vector>(mut self) {
         let (series, lead) = (self.series, self.series[0].lead);
         let ends = series.iter().map(|series| series.positions());
-        let mut rest =
-            ends.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default();
+        let all = ends.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default();
+        let mut rest = all.start.max(self.positions.start)..all.end.min(self.positions.end);
         let mut pending = Pending { sums: [[0; _]; _], targets: [0; _], count: 0 };
         let mut cursors = vec![0..0; series.len()];
         while !rest.is_empty() {
@@ -103,7 +104,7 @@ impl Scan<'_> {
             pending.go_on::<V, SCALE>(bytes, more_places, THIRD..PLACES);
             for at in 0..std::mem::take(&mut pending.count) {
                 let target = &self.targets.all[pending.targets[at] as usize];
-                finish(self.row, self.tile, target, &pending.sums[at], self.leave);
+                finish(self.row, &self.positions, self.tile, target, &pending.sums[at], self.leave);
             }
         }
     }
@@ -144,6 +145,7 @@ impl Pending {
 #[inline(always)]
 fn finish(
     row: &[u8],
+    positions: &Range<usize>,
     tile: &Tile,
     target: &Target,
     sum: &[u8; WIDEST],
@@ -155,7 +157,9 @@ fn finish(
     for index in ones(open_words) {
         for x in ones(word(index)).filter_map(|bit| tile.position(64 * index + bit)) {
             let hits = |&shift: &u16| has_bit(row, x + usize::from(shift));
-            if target.positions.contains(&x) && !target.anchors.shifts.iter().any(hits) {
+            // A tile may have a few lanes outside its part of the row.
+            let is_inside = positions.contains(&x) && target.positions.contains(&x);
+            if is_inside && !target.anchors.shifts.iter().any(hits) {
                 leave(target, x);
             }
         }

@@ -53,7 +53,7 @@ pub(super) struct Targets {
 }
 
 impl Targets {
-    pub fn new(mut all: Vec<Target>, shape: Shape) -> Self {
+    pub fn new(rule: &Rule, mut all: Vec<Target>, shape: Shape) -> Self {
         all.sort_by_key(|target| (target.kind(), target.positions.start));
         let mut places = [(); 2].map(|()| vec![Places([0; _]); all.len()]);
         for (index, target) in all.iter_mut().enumerate() {
@@ -67,7 +67,10 @@ impl Targets {
             let (lead, class, length) = targets[0].kind();
             let first = series.last().map_or(0, |last| last.first + last.starts.len());
             let starts = targets.iter().map(|target| target.positions.start).collect();
-            series.push(Series { lead, class, first, starts, length });
+            let windows = targets.iter().map(|target| target.window);
+            let partial =
+                windows.filter(|window| 2 * window.evens() < rule.window.into()).collect();
+            series.push(Series { lead, class, first, starts, length, partial });
         }
         Self { all, places, series }
     }
@@ -82,9 +85,23 @@ pub(super) struct Series {
     /// Where the targets' positions start, and how many each has.
     starts: Vec<usize>,
     length: usize,
+    /// Those of its windows that the batch has only a part of.
+    partial: Vec<Span>,
 }
 
 impl Series {
+    /// How many evens of its windows are `residue` modulo the rule's modulus.
+    pub fn evens(&self, rule: &Rule, residue: u32) -> u64 {
+        let (modulus, whole) = (u64::from(rule.modulus), self.starts.len() - self.partial.len());
+        let mut evens = whole as u64 * (rule.window / modulus);
+        for window in &self.partial {
+            let first = (window.first() % u128::from(modulus)) as u64;
+            let ahead = (u64::from(residue) + modulus - first) % modulus;
+            evens += ((window.last() - window.first()) as u64 + modulus - ahead) / modulus;
+        }
+        evens
+    }
+
     /// The positions that any target needs.
     pub fn positions(&self) -> Range<usize> {
         self.starts[0]..self.starts[self.starts.len() - 1] + self.length

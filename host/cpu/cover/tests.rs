@@ -1,19 +1,21 @@
 //! Tiles, batches and their sizes, against the core's reference.
 
-use std::time::Duration;
-
 use fastrand::Rng;
 use goldbach_core::cover::Rule;
 use goldbach_core::{Span, is_prime, reference};
 
-use super::batch::Cover;
-use super::pace::{BATCH, Pace};
-use super::sizes::{MOST_WINDOWS, Sizes};
-use super::targets::Target;
+use super::batch::{Batch, Done, Task};
+use super::stage::{Stage, Units};
+use super::targets::{Target, Targets};
 use super::tile::{GROUP, LANES, MOST_COLUMNS, Shape, Tile, UNIT};
 use crate::cover::anchors::Finder;
+use crate::cover::canaries::Source;
+use crate::cover::planner::costs::CPU;
+use crate::cover::planner::{Ladder, Level};
 use crate::cover::table::{PADDING, Table};
-use crate::job::worker::{Feed, Piece, Stop};
+use crate::job::Job;
+use crate::job::plan::Plan;
+use crate::job::worker::Piece;
 use crate::platform::bits::has_bit;
 use crate::platform::vector::form::Form;
 use crate::platform::vector::kernel::{Kernel, Vector};
@@ -21,8 +23,37 @@ use crate::platform::vector::kernel::{Kernel, Vector};
 const E12: u128 = 1_000_000_000_000;
 const E18: u128 = 1_000_000 * E12;
 
-fn cover(form: Form, sizes: Sizes, table: &Table, span: Span) -> Result<Piece, Stop> {
-    Cover::new(form, sizes, table, true).cover(span, &mut |_| Ok(()))
+/// The top level for a range.
+fn planned(job: Job) -> Level {
+    Ladder::new(&Plan::new(&job).unwrap(), &CPU).levels[0]
+}
+
+/// Runs the tasks of one batch, with its canaries, in the reverse of their order.
+fn cover(stage: &Stage, span: Span) -> Piece {
+    let source = Source::new(stage.level.rule, span.last());
+    let drawn = source.draw(span, 12).unwrap();
+    let (mut batch, mut tile) = (Batch::with_rule(stage, span), Tile::new());
+    loop {
+        let tasks: Vec<Task> = std::iter::from_fn(|| batch.take()).collect();
+        for task in tasks.into_iter().rev() {
+            let done = match task {
+                Task::Near => unreachable!(),
+                Task::Draw => Done::Canaries(drawn.canaries()),
+                Task::Find(part) => Done::Anchors(part.evens(), stage.find(part)),
+                Task::Arrange(anchors, canaries) => {
+                    let (targets, piece) = stage.arrange(span, anchors, &canaries);
+                    Done::Targets(targets, Box::new(piece))
+                }
+                Task::Scan(targets, units) => Done::Scanned(stage.scan(&targets, units, &mut tile)),
+                Task::Deliver(mut piece) => {
+                    piece.open.sort_unstable();
+                    source.check(&drawn, &mut piece).unwrap();
+                    return *piece;
+                }
+            };
+            batch.absorb(done, 0);
+        }
+    }
 }
 
 /// Checks every bit of every tile of a row.
@@ -93,11 +124,23 @@ fn batches_of_many_windows_leave_open_what_the_reference_does() {
         let (search, anchors) = (rng.u32(50..1500), rng.u32(5..30));
         let rule = Rule { modulus, window, lead, search, reach: 400, anchors };
         let span = Span::new(start + rng.u128(..999), start + 300_000).unwrap();
-        let shape = Shape { columns: GROUP * rng.usize(1..4), pairs: rng.usize(..4) };
-        let sizes = Sizes { rule, shape, first: rng.usize(13..24), height: start, cycles: 0.0 };
-        let (table, expected) = (Table::new(&rule, 1).unwrap(), reference::leftovers(&rule, span));
+        let (columns, pairs, loads) = (GROUP * rng.usize(1..4), rng.usize(..4), rng.usize(13..24));
+        // The costs decide how many tasks there are: from one, to one for each part of each row.
+        let [cost, anchor_cost, row_cost] = [(); 3].map(|()| 10_f64.powi(rng.i32(5..11)));
+        let level = Level {
+            rule,
+            span,
+            batch: u64::MAX,
+            columns,
+            pairs,
+            loads,
+            cost,
+            anchor_cost,
+            row_cost,
+        };
+        let expected = reference::leftovers(&rule, span);
         for form in Form::available() {
-            let piece = cover(form, sizes, &table, span).unwrap();
+            let piece = cover(&Stage::new(form, level, true, 1).unwrap(), span);
             assert!(piece.open == expected, "{rule:?} {span} {}", form.name());
             assert_eq!(u128::from(piece.settled) + expected.len() as u128, span.evens());
             assert!(piece.windows.iter().map(|window| window.span).eq(rule.windows(span)));
@@ -131,15 +174,14 @@ fn plain_leftovers(rule: &Rule, table: &Table, index: usize, target: &Target) ->
 
 #[test]
 fn a_batch_of_production_size_leaves_open_what_plain_ors_do() {
-    let sizes =
-        Sizes::new(Span::new(4 * E18, 4 * E18 + 1000 * E12).unwrap(), BATCH, 2, 4_000_000_000)
-            .unwrap();
-    let rule = sizes.rule;
+    let level = planned(Job::new(4 * E18, 4 * E18 + 1000 * E12));
+    let rule = level.rule;
     assert!(rule.lead >= 5 && rule.window > 1_000_000_000, "{rule:?}");
-    let table = Table::new(&rule, 2).unwrap();
+    let stage = Stage::new(Form::best(), level, true, 2).unwrap();
+    let table = &stage.table;
     let span = Span::new(4 * E18, 4 * E18 + 5 * u128::from(rule.window)).unwrap();
 
-    let piece = cover(Form::best(), sizes, &table, span).unwrap();
+    let piece = cover(&stage, span);
     let is_leftover = |&n: &u128| {
         let window = piece.windows.iter().find(|window| window.span.contains(n)).unwrap();
         let residue = table.assignment.classes()[table.assignment.class(n)];
@@ -173,97 +215,41 @@ fn a_batch_of_production_size_leaves_open_what_plain_ors_do() {
             watched
                 .iter()
                 .filter(serves)
-                .flat_map(|&index| plain_leftovers(&rule, &table, index, &target)),
+                .flat_map(|&index| plain_leftovers(&rule, table, index, &target)),
         );
     }
     expected.sort_unstable();
     assert!(expected.len() > 200, "{}", expected.len());
-    let is_watched = |&n: &u128| {
-        let class = table.assignment.classes()[table.assignment.class(n)];
-        watched.iter().any(|&index| (n - u128::from(class)) % 2310 == rows[index].residue.into())
-    };
-    // The portable forms would take ten times as long, and the other tests have them.
-    let is_quick = |form: &Form| *form == Form::best() || !form.name().starts_with("portable");
-    for form in Form::available().filter(is_quick) {
-        let open = Cover::new(form, sizes, &table, false)
-            .leftovers(targets(), 1, &mut |_| Ok::<_, Stop>(()))
-            .unwrap();
-        assert!(
-            open.into_iter().filter(is_watched).eq(expected.iter().copied()),
-            "{}",
-            form.name()
-        );
+    let targets =
+        Targets::new(&rule, targets(), Shape { columns: level.columns, pairs: level.pairs });
+    let mut stage = stage;
+    for form in Form::available() {
+        stage.form = form;
+        let scan = |&row: &usize| {
+            stage
+                .scan(&targets, Units { range: 8 * row..8 * row + 8, parts: 8 }, &mut Tile::new())
+                .open
+        };
+        let mut open: Vec<u128> = watched.iter().flat_map(scan).collect();
+        open.sort_unstable();
+        assert!(open == expected, "{}", form.name());
     }
 }
 
 #[test]
 fn a_table_that_changes_stops_the_batch() {
-    let span = Span::new(E18, E18 + 1_000_000_000).unwrap();
-    let sizes = Sizes::new(span, BATCH, 2, 4_000_000_000).unwrap();
-    let mut table = Table::new(&sizes.rule, 1).unwrap();
-    table.row_mut(3)[100] ^= 4;
-    let stop = cover(Form::best(), sizes, &table, span).unwrap_err();
-    assert!(matches!(&stop, Stop::Failed(error) if error.to_string().contains("has changed")));
-}
-
-#[test]
-fn every_rule_that_is_chosen_is_well_formed_and_keeps_to_its_bound() {
-    let mut rng = Rng::with_seed(3);
-    let mut any = |most: u32| rng.u128(..) >> (128 - rng.u32(1..=most));
-    for _ in 0..300 {
-        let (start, width) = (any(128).min(u128::MAX - 4), any(70) + 4);
-        let span = Span::new(start, start.saturating_add(width)).unwrap();
-        let (batch, p_small) =
-            ((any(45) as u64).clamp(1, BATCH), (any(40) as u64).min(4_000_000_000));
-        let Some(sizes @ Sizes { rule, .. }) = Sizes::new(span, batch, 3, p_small) else {
-            continue;
-        };
-        assert!(rule.limit() <= p_small && sizes.floor() < span.last(), "{rule:?}");
-        assert!(rule.lead <= rule.anchors && rule.anchors <= rule.reach && rule.reach < 1 << 16);
-    }
-}
-
-impl Feed for Vec<Piece> {
-    fn claim(&mut self) -> Option<Span> {
-        None
-    }
-
-    fn deliver(&mut self, piece: Piece) -> Result<(), Stop> {
-        self.push(piece);
-        Ok(())
-    }
-
-    fn check_in(&self) -> Result<(), Stop> {
-        Ok(())
-    }
+    let level = planned(Job::new(E18, E18 + 1_000_000_000));
+    let mut stage = Stage::new(Form::best(), level, false, 1).unwrap();
+    stage.check_table(level.span).unwrap();
+    stage.table.row_mut(3)[100] ^= 4;
+    assert!(stage.check_table(level.span).unwrap_err().to_string().contains("has changed"));
 }
 
 #[test]
 fn a_batch_has_a_bounded_number_of_windows_under_a_tight_bound() {
-    let span = Span::new(1 << 30, (1 << 30) + 100_000_000).unwrap();
-    let sizes = Sizes::new(span, BATCH, 1, 30_000).unwrap();
-    let (table, mut pieces) = (Table::new(&sizes.rule, 1).unwrap(), Vec::new());
-    let mut cover = Cover::new(Form::best(), sizes, &table, true);
-    Pace::within(Duration::MAX).run(&mut cover, span, &mut pieces).unwrap();
+    let level = planned(Job { p_max: Some(30_000), ..Job::new(1 << 30, 1 << 31) });
+    let batch = Stage::new(Form::best(), level, false, 1).unwrap().first_batch(level.span);
     assert!(
-        pieces.len() > 1 && pieces.iter().all(|it| it.windows.len() as u64 <= MOST_WINDOWS + 1)
+        batch != level.span && level.rule.windows(batch).count() as u64 <= CPU.batch_windows + 1
     );
-}
-
-#[test]
-fn batches_that_are_too_slow_are_halved_and_lose_nothing() {
-    let span = Span::new(E18, E18 + 1_500_000_000).unwrap();
-    let sizes = Sizes::new(span, BATCH, 1, 10_000_000).unwrap();
-    let table = Table::new(&sizes.rule, 1).unwrap();
-    let [whole, parts] = [Duration::MAX, Duration::ZERO].map(|slowest| {
-        let (mut pieces, mut cover) = (Vec::new(), Cover::new(Form::best(), sizes, &table, false));
-        Pace::within(slowest).run(&mut cover, span, &mut pieces).unwrap();
-        pieces
-    });
-    assert!(whole.len() == 1 && parts.len() > 4 && whole[0].open.len() > 100);
-    assert_eq!(
-        parts[1..].iter().try_fold(parts[0].span, |all, part| all.join(part.span)),
-        Some(span)
-    );
-    assert!(parts.iter().flat_map(|part| &part.open).eq(&whole[0].open));
 }

@@ -12,6 +12,7 @@ use std::ops::Range;
 
 use memmap2::MmapMut;
 
+use crate::cover::planner::costs::CPU;
 use crate::platform::memory;
 use crate::platform::vector::kernel::{PART, Vector, WIDEST};
 
@@ -19,6 +20,9 @@ pub(super) const LANES: usize = 8 * WIDEST;
 /// Columns are transposed this many at a time.
 pub(super) const GROUP: usize = 8 * PART;
 pub(super) const MOST_COLUMNS: usize = 6 * GROUP;
+// The planner knows these limits.
+const _: () = assert!(CPU.lanes as usize == LANES && CPU.pair_sums.len() == WIDEST_PAIR);
+const _: () = assert!(*CPU.columns.start() == GROUP && *CPU.columns.end() == MOST_COLUMNS);
 
 /// The most positions that a tile's lanes spread over.
 const EXTENT: usize = 8192;
@@ -40,9 +44,9 @@ const _: () = assert!(COLUMNS + (1 + WIDEST_PAIR) * MOST_COLUMNS * WIDEST < BYTE
 /// Which columns a tile has.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Shape {
-    /// The shifts below this have one. A multiple of [`GROUP`].
+    /// Each shift below this has a column. It is a multiple of [`GROUP`].
     pub columns: usize,
-    /// So have the pairs of them that are up to this many steps apart.
+    /// Two such shifts that are up to this many steps apart have a column for their pair.
     pub pairs: usize,
 }
 

@@ -14,10 +14,12 @@
 //!         note the first n that p settles;  stop when all are settled
 //! ```
 //!
-//! A histogram needs the second loop for every p.
+//! A histogram needs the second loop for every p, and a run without statistics needs it for none. In a
+//! thinned sieve, its step takes the place of 30, and a class has only the p that lead into a plane.
 
 use goldbach_core::{Bin, Record, Span, Tally};
 
+use crate::job::guards::Sieving;
 use crate::job::plan::Plan;
 use crate::job::worker::Piece;
 use crate::platform::bits::{ones, words};
@@ -33,7 +35,7 @@ pub(super) const CHUNK: usize = 2048;
 const ROW: usize = CHUNK / 8;
 const PLANE: usize = (HISTORY + CHUNK) / 8;
 /// The history reaches no further back. No p(n) this large is known below 4e18.
-const LARGEST_P: u64 = 30 * (HISTORY as u64 - 1);
+pub(super) const LARGEST_P: u64 = 30 * (HISTORY as u64 - 1);
 
 const LANES: usize = 8;
 /// How many p are tried between two tests for "all settled", and how many before the first.
@@ -44,10 +46,10 @@ const UNTESTED: usize = 40;
 #[repr(align(64))]
 struct Planes([u8; 64 * PLANE + 8]);
 
-/// The evens 30 k + r.
+/// The evens that are r above a multiple of the step.
 struct Class {
     r: u64,
-    /// The p for which r - p is coprime to 30, ascending.
+    /// The p for which the sieve holds r - p, ascending.
     primes: Vec<u64>,
     /// Where in the planes the row of n - p starts, for each of `primes`.
     offsets: Vec<usize>,
@@ -59,71 +61,57 @@ struct Class {
     bins: Vec<Bin>,
 }
 
-/// Runs Phase 1 on consecutive chunks, and collects the results into a piece.
+/// Runs Phase 1 on consecutive chunks, and adds the results to a piece.
 pub(super) struct Phase1 {
     form: Form,
-    tried: u64,
+    step: u64,
     group: usize,
+    has_statistics: bool,
     histogram: bool,
     classes: Vec<Class>,
     planes: Box<Planes>,
-    piece: Option<Piece>,
 }
 
 const EMPTY_BIN: Bin = Bin { count: 0, first: u128::MAX };
 
 impl Phase1 {
-    pub fn new(form: Form, plan: &Plan) -> Self {
-        let tried = plan.p_small.min(LARGEST_P);
+    pub fn new(form: Form, sieving: Sieving, plan: &Plan) -> Self {
+        let (step, has_statistics) = (sieving.step(), plan.has_statistics());
         let class = |r: u64| {
             let offset = |p: u64| {
-                // n - p = 30 (k - back) + c
-                let back = (p + 29 - r) / 30;
-                let (plane, bit) = (bit_of(r + 30 * back - p)?, HISTORY - back as usize);
+                // n - p = step (k - back) + c
+                let back = (p + step - 1 - r) / step;
+                let c = r + step * back - p;
+                let (plane, bit) = (bit_of(c).filter(|_| c < 30)?, HISTORY - back as usize);
                 Some(PLANE * (8 * plane + bit % 8) + bit / 8)
             };
             let candidates =
-                small_primes().iter().map(|&p| u64::from(p)).take_while(|&p| p <= tried);
+                small_primes().iter().map(|&p| u64::from(p)).take_while(|&p| p <= sieving.tried);
             let (primes, offsets): (Vec<u64>, Vec<usize>) =
                 candidates.filter_map(|p| Some((p, offset(p)?))).unzip();
             let bins = vec![EMPTY_BIN; if plan.histogram { primes.len() } else { 0 }];
-            Class { r, primes, offsets, unit: offset(1), quick: 0, bins }
+            let (unit, quick) = if has_statistics { (offset(1), 0) } else { (None, primes.len()) };
+            Class { r, primes, offsets, unit, quick, bins }
         };
         Self {
             form,
-            tried,
+            step,
             group: plan.batch_size.min(GROUP as u64) as usize,
+            has_statistics,
             histogram: plan.histogram,
-            classes: (0..30).step_by(2).map(class).collect(),
+            classes: (0..step).step_by(2).map(class).collect(),
             planes: Box::new(Planes([0; _])),
-            piece: None,
         }
     }
 
-    /// The bound on the p that this tries.
-    pub fn tried(&self) -> u64 {
-        self.tried
-    }
-
-    /// How many open numbers the piece has so far.
-    pub fn open(&self) -> usize {
-        self.piece.as_ref().map_or(0, |piece| piece.open.len())
-    }
-
-    /// Takes on the evens of `segment` that lie in the chunk whose first byte is `origin`.
+    /// Takes on the evens of `reach` that lie in the chunk whose first byte is `origin`.
     /// `bytes` are `HISTORY` bytes before the chunk, and the chunk.
-    pub fn add_chunk(&mut self, segment: Span, origin: u128, bytes: &[u8]) {
-        let Some(base) = origin.checked_mul(30) else { return };
-        let chunk = Span::new(base, base.saturating_add(30 * CHUNK as u128 - 1));
-        let Some(span) = chunk.ok().and_then(|chunk| chunk.overlap(segment)) else { return };
-        let mut piece = match self.piece.take() {
-            Some(piece) => {
-                Piece { span: piece.span.join(span).expect("chunks come in order"), ..piece }
-            }
-            None => Piece { tried: self.tried, ..Piece::new(span) },
-        };
+    pub fn add_chunk(&mut self, piece: &mut Piece, reach: Span, origin: u128, bytes: &[u8]) {
+        let base = origin * u128::from(self.step);
+        let chunk = Span::new(base, base.saturating_add(u128::from(self.step) * CHUNK as u128 - 1));
+        let Some(span) = chunk.ok().and_then(|chunk| chunk.overlap(reach)) else { return };
         let before = piece.tally.max_p();
-        self.form.run(Chunk { phase1: self, piece: &mut piece, span, base, bytes });
+        self.form.run(Chunk { phase1: self, piece, span, base, bytes });
         if let Some(best) =
             piece.tally.max_p().filter(|&best| Some(best) != before && !self.histogram)
         {
@@ -131,13 +119,14 @@ impl Phase1 {
                 class.quick = class.primes.partition_point(|&p| p <= best.p);
             }
         }
-        self.piece = Some(piece);
     }
 
-    /// The results of the chunks since the last piece, if there were any.
-    pub fn take_piece(&mut self) -> Option<Piece> {
-        let mut piece = self.piece.take()?;
+    /// Completes `piece`, and gets ready for the next.
+    pub fn finish(&mut self, piece: &mut Piece) {
         piece.open.sort_unstable();
+        if !self.has_statistics {
+            return;
+        }
         for class in &mut self.classes {
             class.quick = 0;
             for (&p, bin) in
@@ -146,7 +135,6 @@ impl Phase1 {
                 piece.tally.add_bin(p, std::mem::replace(bin, EMPTY_BIN));
             }
         }
-        Some(piece)
     }
 }
 
@@ -164,15 +152,17 @@ impl Kernel for Chunk<'_> {
 
     #[inline(always)]
     fn run<V: Vector>(self) {
-        let Self { phase1: Phase1 { classes, planes, group, .. }, piece, span, base, bytes } = self;
-        let planes = &mut planes.0;
+        let Self { phase1: Phase1 { classes, planes, group, step, .. }, piece, span, base, bytes } =
+            self;
+        let (planes, step) = (&mut planes.0, *step);
         split::<V>(bytes, planes);
         let (first, last) = ((span.first() - base) as u64, (span.last() - base) as u64);
+        let is_whole = span.evens() == u128::from(step / 2) * CHUNK as u128;
         for class in classes {
             // Numbers outside the span start out settled, and are not counted.
-            let inside = (first + 29 - class.r) / 30..(last + 30 - class.r) / 30;
-            let mut settled = [0; ROW];
-            if inside != (0..CHUNK as u64) {
+            let (mut inside, mut settled) = (0..CHUNK as u64, [0; ROW]);
+            if !is_whole {
+                inside = (first + step - 1 - class.r) / step..(last + step - class.r) / step;
                 settled.fill(u8::MAX);
                 inside.clone().for_each(|k| settled[k as usize / 8] &= !(1 << (k % 8)));
             }
@@ -182,7 +172,7 @@ impl Kernel for Chunk<'_> {
             let mut count = CHUNK as u64;
             if !or_until_full::<V>(planes, &class.offsets[..class.quick], *group, &mut settled) {
                 let r = class.r;
-                let number = |k: usize| base + u128::from(30 * k as u64 + r);
+                let number = |k: usize| base + u128::from(step * k as u64 + r);
                 class.go_on(planes, &mut settled, &mut piece.tally, number);
                 piece.open.extend(
                     crate::platform::bits::set_bits(&settled.map(|byte| !byte)).map(number),

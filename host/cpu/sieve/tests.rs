@@ -1,15 +1,15 @@
-//! Phase 1 of `sieve` against the core's reference, and the samples that watch it.
+//! Phase 1 of `sieve` against the core's reference.
 
-use goldbach_core::{Bin, Record, Span, Tally, is_prime, reference};
+use goldbach_core::{Bin, Record, Span, Tally, reference};
 
-use super::planes::{CHUNK, Phase1};
-use super::samples::{check_piece, check_tile};
+use super::planes::{CHUNK, LARGEST_P, Phase1};
 use crate::job::Job;
+use crate::job::guards::Sieving;
 use crate::job::plan::Plan;
 use crate::job::worker::Piece;
 use crate::platform::vector::form::Form;
 use crate::primes::small::small_primes;
-use crate::primes::tiles::{HISTORY, Tile, Tiles};
+use crate::primes::tiles::HISTORY;
 use crate::primes::wheel::bit_of;
 
 #[test]
@@ -29,7 +29,7 @@ fn phase_1_on_arbitrary_bits_leaves_open_what_the_reference_does() {
         };
         let job = Job { p_small: Some(p_small), ..Job::new(segment.first(), segment.last()) };
         let plan = Plan::new(&job).unwrap();
-        let tried = Phase1::new(Form::best(), &plan).tried();
+        let tried = LARGEST_P.min(p_small);
         let primes = small_primes().iter().map(|&p| u128::from(p));
         let primes: Vec<u128> = primes.take_while(|&p| p <= tried.into()).collect();
         let open = reference::open_evens(segment, &primes, listed);
@@ -44,11 +44,18 @@ fn phase_1_on_arbitrary_bits_leaves_open_what_the_reference_does() {
         assert_eq!(open.is_empty(), one_in == 4);
 
         for (form, histogram) in Form::available().flat_map(|form| [(form, false), (form, true)]) {
-            let mut phase1 = Phase1::new(form, &Plan { histogram, ..plan.clone() });
+            let sieving = Sieving { tried, thinning: 1 };
+            let mut phase1 = Phase1::new(form, sieving, &Plan { histogram, ..plan.clone() });
+            let mut piece = Piece::new(segment);
             for at in (0..CHUNKS * CHUNK).step_by(CHUNK) {
-                phase1.add_chunk(segment, origin + at as u128, &bytes[at..at + HISTORY + CHUNK]);
+                phase1.add_chunk(
+                    &mut piece,
+                    segment,
+                    origin + at as u128,
+                    &bytes[at..at + HISTORY + CHUNK],
+                );
             }
-            let piece = phase1.take_piece().unwrap();
+            phase1.finish(&mut piece);
             assert_eq!((piece.span, &piece.open), (segment, &open));
             assert_eq!(u128::from(piece.settled), segment.evens() - open.len() as u128);
             assert_eq!(
@@ -58,27 +65,4 @@ fn phase_1_on_arbitrary_bits_leaves_open_what_the_reference_does() {
             assert!(!histogram || piece.tally == expected);
         }
     }
-}
-
-#[test]
-fn the_samples_see_a_struck_prime_a_composite_and_a_wrong_least_prime() {
-    let span = Span::new(30_000_000, 30_000_100).unwrap();
-    let mut tiles = Tiles::new(span.first(), span.last(), Form::best());
-    let Tile { origin, bytes } = tiles.next_tile().unwrap();
-    let verdict =
-        |bytes: &[u8]| (0..500).try_for_each(|_| check_tile(&Tile { origin, bytes }, span));
-    assert_eq!(verdict(bytes), Ok(()));
-    for (bit, n) in [(0, 30_000_001), (1, 30_000_007)] {
-        let mut bytes = bytes.to_vec();
-        bytes[HISTORY] ^= 1 << bit;
-        let error = if is_prime(n) { "struck the prime" } else { "left the composite" };
-        assert_eq!(verdict(&bytes), Err(format!("its sieve {error} {n}")));
-    }
-
-    let verdict = |tally: Tally| check_piece(&Piece { tally, tried: 1000, ..Piece::new(span) });
-    let mut tally = reference::verify(span, 1000, 1000).unwrap();
-    assert_eq!(verdict(tally.clone()), Ok(()));
-    assert!(verdict(Tally::default()).is_err());
-    tally.note(Record { n: span.last(), p: 997 });
-    assert!(verdict(tally).is_err());
 }

@@ -1,35 +1,33 @@
-//! One stream's buffers for the `cover` method, and the checks on what a batch of windows returns.
+//! One stream's buffers for the `cover` method, and a batch of windows from its descriptor to its piece.
 
 use std::sync::Arc;
 
 use goldbach_core::Span;
 use goldbach_core::cover::{Assignment, Rule};
 
+use super::batch;
 use super::tiles::Tiles;
-use super::{batch, canaries, sizes};
 use crate::cover::anchors;
-use crate::cover::canary::Canary;
-use crate::gpu::abi::{Anchors, Head, Job, NO_LEAD, ROWS_FIXED};
+use crate::gpu::abi::{self, Anchors, Head, Job, MAX_CANARIES, NO_LEAD, ROWS_FIXED};
 use crate::gpu::driver::{Buffer, Gpu};
 use crate::gpu::report::{Readback, ReportBuffer};
 use crate::gpu::rows::Finder;
-use crate::gpu::worker::Slot;
+use crate::gpu::worker::Slots;
+use crate::job::guards::{Canary, Guards};
 use crate::job::worker::Window;
 use crate::platform::bits::ones;
 use crate::platform::error::Error;
 
-/// What all devices share, on the host.
+/// What all devices share of one rule, on the host.
 pub(super) struct Geometry {
-    /// The highest first, each with a finder of its anchors.
-    pub rules: Vec<(Rule, anchors::Finder)>,
-    pub certificate: bool,
+    pub rule: Rule,
+    /// The numbers that it takes.
+    pub span: Span,
     pub assignment: Assignment,
     pub tiles: Tiles,
-    /// The most for one batch.
-    pub canaries: usize,
 }
 
-/// What the slots of one device share.
+/// What the slots of one device share of one rule.
 pub(super) struct Resident {
     pub geometry: Arc<Geometry>,
     pub finder: Finder,
@@ -38,53 +36,81 @@ pub(super) struct Resident {
 }
 
 pub(super) struct CoverSlot {
-    resident: Arc<Resident>,
+    levels: Arc<[Resident]>,
+    certificate: bool,
     output: ReportBuffer,
     candidates: Buffer,
     starts: Buffer,
     leadless: Buffer,
     heads: Buffer,
     anchors: Buffer,
-    /// The rule and the windows of the span that was started last.
-    rule: Rule,
-    windows: Vec<Span>,
-    /// Each with its row of candidates.
-    canaries: Vec<(usize, Canary)>,
+    /// Those of the span that was started last.
+    canaries: Vec<Canary>,
+}
+
+impl Geometry {
+    /// The place of the window of `n` among those of `span`.
+    fn window_index(&self, span: Span, n: u128) -> u32 {
+        ((n - self.rule.base(span.first())) / u128::from(self.rule.window)) as u32
+    }
+
+    /// The row of candidates that has the anchors of `n`, in the batch `span`.
+    fn row(&self, span: Span, n: u128) -> u32 {
+        let windows = self.window_index(span, span.last()) + 1;
+        self.assignment.class(n) as u32 * windows + self.window_index(span, n)
+    }
+}
+
+/// The level that takes `span`.
+fn level_of(levels: &[Resident], span: Span) -> &Resident {
+    let level = levels.iter().find(|level| level.geometry.span.contains(span.first()));
+    level.expect("a span starts at or above the lowest floor")
 }
 
 impl CoverSlot {
-    /// For spans in up to `windows` windows.
+    /// For spans of up to `most` evens.
     pub fn new(
         gpu: &Arc<Gpu>,
         stream: usize,
-        resident: &Arc<Resident>,
-        windows: usize,
+        levels: &Arc<[Resident]>,
+        most: u64,
+        certificate: bool,
     ) -> Result<Self, Error> {
-        let Geometry { rules, assignment, .. } = &*resident.geometry;
-        let (rule, rows) = (&rules[0].0, windows * assignment.classes().len());
+        let (mut rows, mut words) = (0, 0);
+        for level in levels.iter() {
+            let Geometry { rule, span, assignment, .. } = &*level.geometry;
+            // A span need not start where a window does.
+            let windows = span.evens().min(most.into()).div_ceil((rule.window / 2).into()) + 1;
+            let own = windows as usize * assignment.classes().len();
+            (rows, words) = (rows.max(own), words.max(own * batch::row_words(rule) as usize));
+        }
         Ok(Self {
-            resident: Arc::clone(resident),
+            levels: Arc::clone(levels),
+            certificate,
             output: ReportBuffer::new(gpu, stream, 0)?,
-            candidates: Buffer::new(gpu, rows * 4 * batch::row_words(rule) as usize, "candidates")?,
-            starts: Buffer::new(gpu, rows * 4, "leads")?,
-            leadless: Buffer::new(gpu, rows * 4, "leads")?,
+            candidates: Buffer::new(gpu, 4 * words, "candidates")?,
+            starts: Buffer::new(gpu, 4 * rows, "leads")?,
+            leadless: Buffer::new(gpu, 4 * rows, "leads")?,
             heads: Buffer::new(gpu, rows * size_of::<Head>(), "anchors")?,
             anchors: Buffer::new(gpu, rows * size_of::<Anchors>(), "anchors")?,
-            rule: *rule,
-            windows: Vec::new(),
             canaries: Vec::new(),
         })
     }
 
     fn describe(&self, span: Span) -> Job {
-        let Resident { geometry, table, tiles, .. } = &*self.resident;
-        let (rule, classes) = (self.rule, geometry.assignment.classes());
+        let Resident { geometry, table, tiles, .. } = level_of(&self.levels, span);
+        let (rule, classes) = (geometry.rule, geometry.assignment.classes());
         let base = rule.base(span.first());
+        let mut canaries = [abi::Canary { row: u32::MAX, ..Default::default() }; _];
+        for (entry, canary) in canaries.iter_mut().zip(&self.canaries) {
+            entry.row = geometry.row(span, canary.n);
+            entry.withheld = std::array::from_fn(|word| (canary.withheld >> (32 * word)) as u32);
+        }
         Job {
             offsets: std::array::from_fn(|class| classes.get(class).copied().unwrap_or(0)),
             step: rule.modulus,
             classes: classes.len() as u32,
-            strips: self.windows.len() as u32,
+            strips: geometry.window_index(span, span.last()) + 1,
             words: rule.reach / 32,
             stride: rule.window,
             skip: (span.first() - base) as u32,
@@ -99,81 +125,74 @@ impl CoverSlot {
             placing: ROWS_FIXED,
             lead: rule.lead,
             anchor_count: rule.anchors,
-            canaries: canaries::encode(&self.canaries),
+            canaries,
             ..Job::default()
         }
         .at(base)
     }
 
-    /// The anchors that the device used for `row`, descending.
-    fn decode(&self, row: usize, start: u32, mask: &[u32]) -> Result<Vec<u128>, Error> {
-        let (rule, assignment) = (&self.rule, &self.resident.geometry.assignment);
-        let (class, window) = (row / self.windows.len(), self.windows[row % self.windows.len()]);
-        let (base, residue) = (rule.base(window.first()), assignment.classes()[class]);
-        let start = if start == NO_LEAD { 0 } else { start };
-        let shifts = (0..rule.reach)
-            .step_by(32)
-            .zip(mask)
-            .flat_map(|(first, &word)| ones(word.into()).map(move |bit| first + bit as u32));
-        let anchor = |shift: u32| {
-            (start < rule.search).then(|| rule.candidate(base, residue, start + shift)).flatten()
-        };
-        let beyond = || self.output.gpu.wrong("it chose a lead beyond its search");
-        shifts.map(anchor).collect::<Option<_>>().ok_or_else(beyond)
-    }
-
-    /// Every window with all its anchors, the withheld ones too.
-    fn certify(&self) -> Result<Vec<Window>, Error> {
-        let (rule, assignment) = (&self.rule, &self.resident.geometry.assignment);
+    /// Every window with the anchors that the device used, and those that it was to withhold.
+    fn certify(&self, span: Span) -> Result<Vec<Window>, Error> {
+        let geometry = &level_of(&self.levels, span).geometry;
+        let (rule, classes) = (geometry.rule, geometry.assignment.classes());
         let mut windows: Vec<Window> =
-            self.windows.iter().map(|&span| Window { span, anchors: Vec::new() }).collect();
-        let count = windows.len();
-        let (stream, rows) = (self.output.stream, count * assignment.classes().len());
-        let heads: Vec<Head> = self.heads.read(stream, rows)?;
-        let lists: Vec<Anchors> = self.anchors.read(stream, rows)?;
+            rule.windows(span).map(|span| Window { span, anchors: Vec::new() }).collect();
+        let (stream, count) = (self.output.stream, windows.len());
+        let heads: Vec<Head> = self.heads.read(stream, count * classes.len())?;
+        let lists: Vec<Anchors> = self.anchors.read(stream, count * classes.len())?;
         for (row, (head, list)) in heads.iter().zip(&lists).enumerate() {
-            windows[row % count].anchors.extend(self.decode(row, head.start, &list.mask)?);
+            let (window, start) = (&mut windows[row % count], head.start & !NO_LEAD);
+            if start >= rule.search {
+                return Err(self.output.gpu.wrong("it chose a lead beyond its search"));
+            }
+            let (base, residue) = (rule.base(window.span.first()), classes[row / count]);
+            for (first, &word) in (0..rule.reach).step_by(32).zip(&list.mask) {
+                let indices = ones(word.into()).map(|bit| start + first + bit as u32);
+                window
+                    .anchors
+                    .extend(indices.filter_map(|index| rule.candidate(base, residue, index)));
+            }
         }
-        for (row, Canary { withheld, anchors, .. }) in &self.canaries {
-            let primes = withheld.iter().map(|&shift| anchors.prime(rule, shift));
-            windows[row % count].anchors.extend(primes);
+
+        // The device keeps no trace of what it withheld, so the host finds those anchors again.
+        let finder = anchors::Finder::new(rule, classes, span.last());
+        for canary in &self.canaries {
+            let found = finder.find(rule.base(canary.n), geometry.assignment.class(canary.n));
+            let window = &mut windows[geometry.window_index(span, canary.n) as usize];
+            window.anchors.extend(found.withheld(&rule, canary));
         }
         Ok(windows)
     }
-}
 
-impl Slot for CoverSlot {
-    fn start(&mut self, span: Span) -> Result<(), Error> {
-        let Geometry { rules, assignment, tiles, canaries, .. } = &*self.resident.geometry;
-        let fitting = rules.iter().find(|(rule, _)| sizes::floor(rule) <= span.first());
-        let (rule, finder) = fitting.expect("a span starts at or above the lowest floor");
-        (self.rule, self.windows) = (*rule, rule.windows(span).collect());
-        self.canaries = canaries::choose(rule, assignment, finder, &self.windows, *canaries);
+    fn start(&mut self, span: Span, guards: &mut dyn Guards) -> Result<(), Error> {
+        let Resident { geometry, finder, .. } = level_of(&self.levels, span);
+        self.canaries = guards.watch_rule(span, &geometry.rule, MAX_CANARIES as usize)?;
         let job = self.output.begin(self.describe(span))?;
-        batch::find_anchors(&mut self.output, job, rule, span, &self.resident.finder)?;
-        batch::cover(&mut self.output, job, rule, tiles)?;
+        batch::find_anchors(&mut self.output, job, &geometry.rule, span, finder)?;
+        batch::cover(&mut self.output, job, &geometry.rule, &geometry.tiles)?;
         self.output.end(span.evens())
     }
 
     fn finish(&mut self, span: Span) -> Result<Readback, Error> {
-        let (rule, Geometry { assignment, certificate, .. }) =
-            (&self.rule, &*self.resident.geometry);
+        let rule = level_of(&self.levels, span).geometry.rule;
         let mut readback =
             self.output.read_back(span, rule.base(span.first()), rule.modulus.into())?;
-        let Some(piece) = &mut readback.piece else { return Ok(readback) };
-        let listed = piece.open.len();
-        if self.output.report()?.anchors != canaries::digest(&self.canaries) {
-            return Err(self.output.gpu.wrong(format!("its anchors in {span} are not the rule's")));
-        }
-        for (_, canary) in &self.canaries {
-            let settled = canary.settle(rule, assignment, &mut piece.open);
-            settled.map_err(|cause| self.output.gpu.wrong(cause))?;
-        }
-        piece.settled += (listed - piece.open.len()) as u64;
-        piece.rule = Some(*rule);
-        if *certificate {
-            piece.windows = self.certify()?;
+        if let Some(piece) = &mut readback.piece {
+            piece.anchor_digest = self.output.report()?.anchors;
+            if self.certificate {
+                piece.windows = self.certify(span)?;
+            }
         }
         Ok(readback)
+    }
+}
+
+impl Slots for Vec<CoverSlot> {
+    fn start(&mut self, slot: usize, span: Span, guards: &mut dyn Guards) -> Result<(), Error> {
+        self[slot].start(span, guards)
+    }
+
+    fn finish(&mut self, slot: usize, span: Span) -> Result<Readback, Error> {
+        self[slot].finish(span)
     }
 }

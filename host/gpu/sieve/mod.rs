@@ -9,14 +9,16 @@ mod slot;
 
 use std::sync::Arc;
 
-use goldbach_core::isqrt;
+use goldbach_core::{Span, isqrt};
 
 use self::shifts::{LARGEST_P, Shifts};
-use self::slot::{Resident, SieveSlot, planes};
+use self::slot::{Resident, SieveSlot, margin};
 use super::driver::{Buffer, Gpu, STREAMS};
+use super::report::Readback;
 use super::rows::{Sievers, TILE_BITS};
-use super::worker::{Slot, Tables};
+use super::worker::{Slots, Tables};
 use crate::job::Method;
+use crate::job::guards::{Guards, Sieving};
 use crate::job::plan::Plan;
 use crate::platform::error::Error;
 use crate::primes::small::small_primes;
@@ -34,6 +36,7 @@ const CERTIFIED_EVENS: u64 = 1 << 16;
 
 pub(super) struct SieveTables {
     plan: Plan,
+    pub sieving: Sieving,
     sievers: Sievers,
     shifts: Shifts,
 }
@@ -44,8 +47,10 @@ impl SieveTables {
         let batch =
             usize::try_from(plan.batch_size - 1).ok().and_then(|last| small_primes().get(last));
         let tried = plan.p_small.min(batch.map_or(u64::MAX, |&p| p.into())).min(LARGEST_P);
-        let sievers = Sievers::new(30, depth(plan))?;
-        Ok(Self { plan: plan.clone(), sievers, shifts: Shifts::new(tried) })
+        let sieving = Sieving { tried, thinning: 1 };
+        let sievers = Sievers::new(sieving.step() as u32, depth(plan))?;
+        let shifts = Shifts::new(sieving, plan.has_statistics());
+        Ok(Self { plan: plan.clone(), sieving, sievers, shifts })
     }
 }
 
@@ -81,27 +86,47 @@ impl Tables for SieveTables {
         } else {
             multiprocessors * TESTED_EVENS
         };
-        // The history before a segment must not cost it another column of tiles.
-        evens.min(MOST_EVENS) - LARGEST_P
+        // The history and the tail of a segment must not cost it another column of tiles.
+        evens.min(MOST_EVENS) - margin(self.sieving) / 2
     }
 
-    fn install(&self, gpu: &Arc<Gpu>, most: u64, total: u128) -> Result<Vec<Box<dyn Slot>>, Error> {
-        let mut finder = self.sievers.install(gpu)?;
-        if self.sievers.large.count() > 0 {
-            let evens = self.plan.span.evens();
-            let last = self.plan.span.slice(evens.saturating_sub(most.into())..evens);
-            let job = planes(last.expect("a segment is not empty"));
-            slices::tune(gpu, &mut finder, job, total / u128::from(most))?;
-        }
-        let resident = Arc::new(Resident {
+    fn install(&self, gpu: &Arc<Gpu>, most: u64) -> Result<Box<dyn Slots>, Error> {
+        let resident = Resident {
             plan: self.plan.clone(),
-            finder,
+            sieving: self.sieving,
+            finder: self.sievers.install(gpu)?,
             lists: Buffer::of(gpu, &self.shifts.lists, "the small primes")?,
             digest: self.shifts.digest,
             primes: self.shifts.primes,
-            tried: self.shifts.tried,
-        });
-        let slot = |stream: usize| SieveSlot::new(gpu, stream, &resident, most);
-        (0..STREAMS).map(|stream| Ok(Box::new(slot(stream)?) as Box<dyn Slot>)).collect()
+        };
+        let slots = (0..STREAMS).map(|stream| SieveSlot::new(gpu, stream, &resident, most));
+        let slots = slots.collect::<Result<Vec<SieveSlot>, Error>>()?;
+        let evens = self.plan.span.evens();
+        let last = self.plan.span.slice(evens.saturating_sub(most.into())..evens);
+        let trial = last.filter(|_| self.sievers.large.count() > 0);
+        Ok(Box::new(SieveSlots { slots, resident, trial, l2_bytes: gpu.device.l2_bytes as u64 }))
+    }
+}
+
+struct SieveSlots {
+    slots: Vec<SieveSlot>,
+    resident: Resident,
+    /// A segment on which to time the slices, if large primes strike any.
+    trial: Option<Span>,
+    l2_bytes: u64,
+}
+
+impl Slots for SieveSlots {
+    fn tune(&mut self, segments: u128) -> Result<(), Error> {
+        let Some(span) = self.trial else { return Ok(()) };
+        slices::tune(&mut self.slots, &mut self.resident, span, segments, self.l2_bytes)
+    }
+
+    fn start(&mut self, slot: usize, span: Span, guards: &mut dyn Guards) -> Result<(), Error> {
+        self.slots[slot].start(&self.resident, span, guards)
+    }
+
+    fn finish(&mut self, slot: usize, span: Span) -> Result<Readback, Error> {
+        self.slots[slot].finish(&self.resident, span)
     }
 }

@@ -3,14 +3,12 @@
 //! Larger slices mean fewer divisions. But each 1% of atomics that miss the L2 cache adds, by estimate,
 //! a sixth to the time, and how much of its cache a device gives to one kernel is not documented.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::gpu::abi::Job;
-use crate::gpu::driver::{Buffer, Gpu, STREAMS};
+use goldbach_core::Span;
+
+use super::slot::{Resident, SieveSlot, planes};
 use crate::gpu::large::COLUMN_BYTES;
-use crate::gpu::report::ReportBuffer;
-use crate::gpu::rows::Finder;
 use crate::platform::error::Error;
 
 /// The sizes that are tried, in eighths of the L2 cache.
@@ -18,35 +16,25 @@ const EIGHTHS: [u64; 4] = [1, 2, 4, 6];
 /// The trials cost as much as ten segments, which is then a twentieth of the run at most.
 const LEAST_SEGMENTS: u128 = 200;
 
-/// Sets the slice of `finder` for a run of `segments`, whose planes are like those of `job`.
+/// Sets the slice for a run of `segments` that are like `span`.
 pub(super) fn tune(
-    gpu: &Arc<Gpu>,
-    finder: &mut Finder,
-    job: Job,
+    slots: &mut [SieveSlot],
+    resident: &mut Resident,
+    span: Span,
     segments: u128,
+    l2_bytes: u64,
 ) -> Result<(), Error> {
-    let sizes = EIGHTHS.map(|eighths| gpu.device.l2_bytes as u64 * eighths / 8);
-    let bytes = COLUMN_BYTES * u64::from(job.strips * job.words);
-    if segments < LEAST_SEGMENTS || bytes <= sizes[0] {
+    let (sizes, job) =
+        (EIGHTHS.map(|eighths| l2_bytes * eighths / 8), planes(span, resident.sieving));
+    if segments < LEAST_SEGMENTS || COLUMN_BYTES * u64::from(job.strips * job.words) <= sizes[0] {
         return Ok(());
     }
-    // Both streams work at once, as they will in the run.
-    let mut streams: Vec<(Buffer, ReportBuffer)> = Vec::new();
-    for stream in 0..STREAMS {
-        let planes = Buffer::new(gpu, bytes as usize, "the sieve of a segment")?;
-        streams.push((planes, ReportBuffer::new(gpu, stream, 0)?));
-    }
-    finder.large.slice_bytes = fastest(&sizes, |size| {
-        finder.large.slice_bytes = size;
+    resident.finder.large.slice_bytes = fastest(&sizes, |size| {
+        resident.finder.large.slice_bytes = size;
         let began = Instant::now();
-        for (planes, output) in &mut streams {
-            let job = output.begin(Job { bits: planes.address, ..job })?;
-            finder.sieve(output, job)?;
-            output.end(0)?;
-        }
-        for (_, output) in &mut streams {
-            output.report()?;
-        }
+        // Both streams work at once, as they will in the run.
+        slots.iter_mut().try_for_each(|slot| slot.rehearse(resident, span))?;
+        slots.iter_mut().try_for_each(SieveSlot::await_rehearsal)?;
         Ok(began.elapsed())
     })?;
     Ok(())

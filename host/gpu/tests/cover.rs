@@ -6,9 +6,10 @@ use goldbach_core::cover::Rule;
 use goldbach_core::{Span, reference};
 
 use super::simulated;
+use crate::cover::planner::costs::GPU;
 use crate::cover::table::Table;
 use crate::gpu::abi::{MASK_WORDS, MAX_ANCHORS};
-use crate::gpu::cover::{CoverTables, sizes};
+use crate::gpu::cover::{CoverTables, LevelTables};
 use crate::gpu::driver::Gpu;
 use crate::gpu::known_answers::{self, EDGES, around, piece, sparse};
 use crate::platform::bits::has_bit;
@@ -68,8 +69,8 @@ fn leads_are_found_in_every_stage_or_not_at_all() {
 #[test]
 fn the_longest_search_is_exact() {
     simulated(1, |gpu| {
-        let rule = Rule { anchors: 20, ..sizes::suited(30, 30 << 20, 10_u128.pow(12)) };
-        assert_eq!((rule.lead, rule.search), (5, 1 << 19));
+        let search = GPU.most_search / 128 * 128;
+        let rule = Rule { search, reach: 800, anchors: 20, ..sparse(30, 1 << 20, 6) };
         known_answers::cover(gpu, rule, around(10_u128.pow(12), 100_000)).unwrap();
     });
 }
@@ -116,8 +117,8 @@ fn compare_thinned(gpu: &Arc<Gpu>, rule: Rule, span: Span) {
         };
         open.extend(window.iter().filter(is_open));
     }
-    let tables = CoverTables::of(table, rule, span, false).unwrap().without_canaries();
-    assert_eq!(piece(gpu, &tables, span).unwrap().open, open, "{rule:?}");
+    let tables = CoverTables::new(vec![LevelTables::of(table, rule, span).unwrap()], false);
+    assert_eq!(piece(gpu, &tables, span, Vec::new()).unwrap().open, open, "{rule:?}");
     assert!(open.len() > 100);
 }
 

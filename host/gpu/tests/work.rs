@@ -8,9 +8,9 @@ use serde_json::Value;
 
 use super::{run_again, simulated_device};
 use crate::gpu::abi::PTX;
-use crate::gpu::cover::{CoverTables, sizes};
+use crate::gpu::cover::{CoverTables, LevelTables};
 use crate::gpu::driver::Gpu;
-use crate::gpu::known_answers::piece;
+use crate::gpu::known_answers::{piece, sparse};
 use crate::gpu::sieve::SieveTables;
 use crate::gpu::worker::Tables;
 use crate::job::Job;
@@ -26,8 +26,8 @@ fn cases() -> Vec<(Box<dyn Tables>, Span)> {
         (Box::new(SieveTables::new(&Plan::new(&job).unwrap()).unwrap()), span)
     };
     let cover = |span: Span| -> (Box<dyn Tables>, Span) {
-        let rule = Rule { anchors: 40, ..sizes::suited(30, 30 << 16, span.last()) };
-        (Box::new(CoverTables::new(rule, span, false).unwrap()), span)
+        let rule = Rule { search: 1 << 15, reach: 1120, anchors: 40, ..sparse(30, 1 << 16, 3) };
+        (Box::new(CoverTables::new(vec![LevelTables::new(rule, span).unwrap()], false)), span)
     };
     let e = |power: u32| 10_u128.pow(power);
     vec![
@@ -46,8 +46,9 @@ fn no_launch_passes_its_budget_and_the_parts_give_what_the_whole_does() {
         device.launch_work = BUDGET;
         let cut = Gpu::open(device, PTX).unwrap();
         let [parts, wholes] = [cut, whole].map(|gpu| {
-            let pieces =
-                cases().into_iter().map(|(tables, span)| piece(&gpu, &*tables, span).unwrap());
+            let pieces = cases()
+                .into_iter()
+                .map(|(tables, span)| piece(&gpu, &*tables, span, Vec::new()).unwrap());
             pieces.map(|piece| (piece.settled, piece.open, piece.tally)).collect::<Vec<_>>()
         });
         return assert_eq!(parts, wholes);

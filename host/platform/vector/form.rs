@@ -1,4 +1,6 @@
-//! The forms of vector that this CPU can run, and their known answers.
+//! The forms of vector that this CPU can run, the one that the process uses, and their known answers.
+
+use std::sync::LazyLock;
 
 use super::kernel::{Kernel, PART, Vector, WIDEST};
 #[cfg(target_arch = "aarch64")]
@@ -6,6 +8,16 @@ use super::neon::Neon;
 use super::portable::Words;
 #[cfg(target_arch = "x86_64")]
 use super::x86;
+use crate::platform::error::Error;
+
+/// The variable by which a user names the widest form, and the names that it takes.
+const VARIABLE: &str = "GOLDBACH_VECTORS";
+const NAMES: [&str; 4] = ["avx512", "avx2", "neon", "portable"];
+
+static CHOSEN: LazyLock<Result<Form, String>> = LazyLock::new(|| {
+    let wanted = std::env::var_os(VARIABLE).unwrap_or_default();
+    Form::named(&wanted.to_string_lossy())
+});
 
 /// An implementation of [`Vector`] that this CPU can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,8 +54,36 @@ impl Form {
         forms.into_iter().flatten().map(Self)
     }
 
+    /// The form of this process: the one that `GOLDBACH_VECTORS` names, or else the fastest.
+    pub fn chosen() -> Result<Self, Error> {
+        CHOSEN.clone().map_err(Error::Input)
+    }
+
+    /// The same, for code that runs after [`chosen`](Self::chosen) has been asked. It is portable if that failed.
     pub fn best() -> Self {
-        Self::available().next().unwrap_or(Self(Isa::Portable))
+        *CHOSEN.as_ref().unwrap_or(&Self(Isa::Portable))
+    }
+
+    fn named(name: &str) -> Result<Self, String> {
+        if let Some(form) = Self::available().find(|form| name.is_empty() || form.name() == name) {
+            return Ok(form);
+        }
+        let here: Vec<&str> = Self::available().map(Self::name).collect();
+        let cause =
+            if NAMES.contains(&name) { "this CPU lacks it" } else { "there is no such form" };
+        Err(format!("{VARIABLE}={name}, but {cause}; choose from {}", here.join(", ")))
+    }
+
+    /// Whether code for AVX2 may run.
+    #[cfg(target_arch = "x86_64")]
+    pub fn has_avx2(self) -> bool {
+        matches!(self.0, Isa::Avx512 | Isa::Avx2)
+    }
+
+    /// Whether code for AVX-512 with its 52-bit multipliers may run.
+    #[cfg(target_arch = "x86_64")]
+    pub fn has_ifma(self) -> bool {
+        self.0 == Isa::Avx512 && x86::has_ifma()
     }
 
     pub fn name(self) -> &'static str {

@@ -13,6 +13,9 @@ pub(crate) const PART: usize = 16;
 pub(crate) trait Vector: Copy + BitOr<Output = Self> + BitAnd<Output = Self> {
     /// A power of two from [`PART`] to [`WIDEST`].
     const BYTES: usize;
+    /// Whether it is AVX2's or AVX-512's. Code that is given such a type may use those instructions.
+    #[cfg(target_arch = "x86_64")]
+    const IS_X86: bool = false;
 
     /// # Safety
     /// `BYTES` bytes at `from` must be readable. They need no alignment.

@@ -19,6 +19,10 @@ pub(super) fn has_avx512() -> bool {
     has_avx2() && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512bw")
 }
 
+pub(super) fn has_ifma() -> bool {
+    is_x86_feature_detected!("avx512ifma")
+}
+
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub(super) fn run_avx2<K: Kernel>(kernel: K) -> K::Output {
     kernel.run::<Avx2>()
@@ -60,6 +64,7 @@ macro_rules! vector {
 
         impl Vector for $name {
             const BYTES: usize = size_of::<$register>();
+            const IS_X86: bool = true;
 
             #[inline(always)]
             unsafe fn read(from: *const u8) -> Self {

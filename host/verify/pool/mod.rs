@@ -1,6 +1,7 @@
 //! Runs workers, one thread each, until the range is done or something stops them.
 
 mod feed;
+mod ledger;
 mod queue;
 pub(crate) mod shared;
 #[cfg(test)]
@@ -11,18 +12,19 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::thread;
 
-use goldbach_core::{Span, Tally};
+use goldbach_core::Span;
 
 use self::feed::PoolFeed;
+use self::ledger::Ledger;
 use self::queue::Queue;
 use self::shared::{Pool, Recorder};
 use super::phase2::Phase2;
 use crate::job::monitor::Monitor;
-use crate::job::outcome::{Outcome, WorkerShare};
+use crate::job::outcome::{Outcome, WorkerKind, WorkerShare};
 use crate::job::plan::Plan;
-use crate::job::worker::{Feed, Stop, Worker, WorkerSet};
+use crate::job::worker::{Stop, Worker, WorkerSet};
 use crate::platform::error::Error;
-use crate::platform::parallel::lock;
+use crate::platform::parallel::{cores, lock};
 
 /// Verifies `spans`, which are ascending, disjoint parts of the plan's range. The outcome counts
 /// this work alone. The first failure stops every worker and is the result.
@@ -34,69 +36,78 @@ pub(crate) fn run(
     monitor: &Monitor,
 ) -> Result<Outcome, Error> {
     monitor.begin(spans.iter().map(|span| span.evens()).sum());
+    let labels: Vec<(WorkerKind, String)> = set.workers.iter().map(|it| it.label()).collect();
     let pool = &Pool {
         plan,
         queue: Queue::new(spans, set.seg_size),
-        phase2: Phase2::new(plan.span.last(), plan.p_max),
+        sources: Default::default(),
+        phase2: Phase2::new(plan.span.last(), plan.p_max, phase2_threads(&labels)),
         recorder,
         monitor,
         failed: AtomicBool::new(false),
-        finished: Mutex::default(),
+        ledger: Mutex::new(Ledger::new(labels.len())),
     };
-    let shares: Vec<Result<Share, Error>> = thread::scope(|scope| {
-        let spawn = |worker: Box<dyn Worker>| {
-            let thread = thread::Builder::new().spawn_scoped(scope, move || pool.drive(worker));
+    let endings: Vec<Result<(), Stop>> = thread::scope(|scope| {
+        let spawn = |(index, worker): (usize, Box<dyn Worker>)| {
+            let thread =
+                thread::Builder::new().spawn_scoped(scope, move || pool.drive(index, worker));
             thread
                 .map_err(|error| pool.fail(Error::Fault(format!("cannot start a thread: {error}"))))
         };
-        let threads: Vec<_> = set.workers.into_iter().map(spawn).collect();
+        let threads: Vec<_> = set.workers.into_iter().enumerate().map(spawn).collect();
         threads
             .into_iter()
             .map(|thread| thread?.join().unwrap_or_else(|_| Err(panicked())))
             .collect()
     });
 
-    let finished = lock(&pool.finished);
-    let first_undone =
-        spans.iter().flat_map(|&span| finished.missing(span)).map(Span::first).next();
-    let mut outcome = Outcome { first_undone, ..Outcome::new(plan) };
-    for share in shares {
-        let Share { worker, tally, unresolved } = share?;
-        outcome.tally.merge(&tally);
-        outcome.unresolved = outcome.unresolved.into_iter().chain(unresolved).min();
-        outcome.workers.push(worker);
+    let mut ledger = lock(&pool.ledger);
+    let mut was_halted = pool.is_stopping() || ledger.unresolved.is_some();
+    for ending in endings {
+        match ending {
+            Err(Stop::Failed(error)) => return Err(error),
+            Err(Stop::Halted) => was_halted = true,
+            Ok(()) => {}
+        }
     }
-    Ok(outcome)
+    if let Some(span) = ledger.first_owed().filter(|_| !was_halted) {
+        return Err(Error::Fault(format!(
+            "a self-check failed: the workers never delivered {span}"
+        )));
+    }
+    let undone = spans.iter().flat_map(|&span| ledger.finished.missing(span));
+    let first_undone = undone.map(Span::first).next();
+    let share =
+        |((kind, name), &evens): ((WorkerKind, String), &u128)| WorkerShare { kind, name, evens };
+    Ok(Outcome {
+        workers: labels.into_iter().zip(&ledger.shares).map(share).collect(),
+        tally: std::mem::take(&mut ledger.tally),
+        unresolved: ledger.unresolved,
+        first_undone,
+        ..Outcome::new(plan)
+    })
 }
 
-/// What one thread brings back.
-struct Share {
-    worker: WorkerShare,
-    tally: Tally,
-    unresolved: Option<u128>,
+/// The cores that no CPU worker has are divided among the GPUs, which can outrun one core's Phase 2.
+fn phase2_threads(workers: &[(WorkerKind, String)]) -> usize {
+    let gpus = workers.iter().filter(|(kind, _)| *kind == WorkerKind::Gpu).count();
+    let spare = cores().saturating_sub(workers.len() - gpus);
+    spare.checked_div(gpus).unwrap_or(0).max(1)
 }
 
 impl Pool<'_> {
-    fn drive(&self, mut worker: Box<dyn Worker>) -> Result<Share, Error> {
-        let (kind, name) = worker.label();
-        let mut feed = PoolFeed::new(self, &name);
+    fn drive(&self, index: usize, mut worker: Box<dyn Worker>) -> Result<(), Stop> {
+        let (_, name) = worker.label();
+        let mut feed = PoolFeed::new(self, index, &name);
         let ended =
             catch_unwind(AssertUnwindSafe(|| worker.run(&mut feed).and_then(|()| feed.finish())));
-        feed.show(0.0);
-        match ended.unwrap_or_else(|_| Err(panicked().into())) {
-            Err(Stop::Failed(error)) => Err(self.fail(error)),
-            Ok(()) | Err(Stop::Halted) => {
-                let PoolFeed { tally, unresolved, .. } = feed;
-                Ok(Share {
-                    worker: WorkerShare { kind, name, evens: tally.evens },
-                    tally,
-                    unresolved,
-                })
-            }
+        match ended.unwrap_or_else(|_| Err(panicked())) {
+            Err(Stop::Failed(error)) => Err(self.fail(error).into()),
+            ended => ended,
         }
     }
 }
 
-fn panicked() -> Error {
-    Error::Fault("a worker thread panicked; this is a bug in goldbach-host".into())
+fn panicked() -> Stop {
+    Error::Fault("a worker thread panicked; this is a bug in goldbach-host".into()).into()
 }

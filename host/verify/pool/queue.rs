@@ -12,8 +12,6 @@ pub(super) struct Queue {
     spans: Vec<(u128, Span)>,
     seg_size: u128,
     next: AtomicU64,
-    /// Segments from this index on are no longer wanted.
-    end: AtomicU64,
 }
 
 impl Queue {
@@ -26,24 +24,14 @@ impl Queue {
             (first, span)
         };
         let spans = spans.iter().map(number).collect();
-        Self { spans, seg_size, next: AtomicU64::new(0), end: AtomicU64::new(u64::MAX) }
+        Self { spans, seg_size, next: AtomicU64::new(0) }
     }
 
-    /// The lowest segment that nobody has claimed, and its index.
-    pub fn claim(&self) -> Option<(u64, Span)> {
-        let index = Some(self.next.fetch_add(1, Relaxed)).filter(|&index| self.wants(index))?;
-        let after = self.spans.partition_point(|&(first, _)| first <= index.into());
+    /// The lowest segment that nobody has claimed.
+    pub fn claim(&self) -> Option<Span> {
+        let index = u128::from(self.next.fetch_add(1, Relaxed));
+        let after = self.spans.partition_point(|&(first, _)| first <= index);
         let (first, span) = self.spans[..after].last()?;
-        Some((index, span.segment(u128::from(index) - first, self.seg_size)?))
-    }
-
-    /// Gives up the segments from `index` on. Those below are still done, so the first
-    /// unresolved number that the run reports is the smallest.
-    pub fn end_at(&self, index: u64) {
-        self.end.fetch_min(index, Relaxed);
-    }
-
-    pub fn wants(&self, index: u64) -> bool {
-        index < self.end.load(Relaxed)
+        span.segment(index - first, self.seg_size)
     }
 }

@@ -4,18 +4,19 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::ledger::Ledger;
 use super::queue::Queue;
 use crate::job::monitor::Monitor;
 use crate::job::plan::Plan;
-use crate::job::spans::SpanSet;
 use crate::job::worker::Piece;
 use crate::platform::error::Error;
+use crate::verify::guards::watcher::Sources;
 use crate::verify::phase2::Phase2;
 
 /// Keeps what the pool finishes. Workers call it from their own threads, in no fixed order.
 pub(crate) trait Recorder: Sync {
     /// Every number of `piece` has a partition: its tally and its windows include Phase 2's work,
-    /// while `open` is still what Phase 1 left. `worker` is a vector form or a device's name.
+    /// while `open` is what Phase 1 would have left without canaries. `worker` is a vector form or a device's name.
     fn finished(&self, piece: &Piece, worker: &str) -> Result<(), Error>;
 
     /// `n` has none within the bound on p. This is called before anything is said of it.
@@ -25,11 +26,12 @@ pub(crate) trait Recorder: Sync {
 pub(super) struct Pool<'a> {
     pub plan: &'a Plan,
     pub queue: Queue,
+    pub sources: Sources,
     pub phase2: Phase2,
     pub recorder: &'a dyn Recorder,
     pub monitor: &'a Monitor,
     pub failed: AtomicBool,
-    pub finished: Mutex<SpanSet>,
+    pub ledger: Mutex<Ledger>,
 }
 
 impl Pool<'_> {

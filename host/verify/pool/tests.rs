@@ -90,7 +90,7 @@ fn each_kind_of_bad_piece_is_a_fault_and_is_not_recorded() {
         (|feed| spoiled(feed, |piece| piece.settled = 1), "1 settled and 100 open"),
         (|feed| spoiled(feed, |piece| piece.open[1] = piece.open[0]), "not distinct members"),
         (|feed| spoiled(feed, |piece| piece.open[0] -= 2), "not distinct members"),
-        (|feed| spoiled(feed, |piece| piece.tried = 3), "although p = 3 settles it"),
+        (|feed| spoiled(feed, |piece| piece.settle(|n| n == 1000)), "in the histogram"),
         (
             |feed| spoiled(feed, |piece| piece.tally.add_bin(3, Bin { count: 1, first: 1000 })),
             "1 in the histogram",
@@ -114,6 +114,13 @@ fn each_kind_of_bad_piece_is_a_fault_and_is_not_recorded() {
         );
         assert_eq!(*log.0.unwrap().lock().unwrap(), []);
     }
+}
+
+#[test]
+fn a_worker_that_asks_for_no_canaries_may_settle_nothing() {
+    let script: Script = |feed| spoiled(feed, |piece| piece.settle(|n| n == 1000));
+    let error = pool(&Job::new(1000, 2000), &[script], &log(), &Monitor::default()).unwrap_err();
+    assert!(error.to_string().contains("without canaries"), "{error}");
 }
 
 #[test]
@@ -157,7 +164,7 @@ fn claims_tile_the_spans_up_to_the_last_even_number_and_then_stay_dry() {
     let spans = [around(1 << 32), around(1 << 64), around(u128::MAX)];
     for seg_size in [1, 7, 500, u64::MAX] {
         let queue = Queue::new(&spans, seg_size);
-        let claimed = std::iter::from_fn(|| queue.claim()).flat_map(|(_, segment)| segment.iter());
+        let claimed = std::iter::from_fn(|| queue.claim()).flat_map(Span::iter);
         assert!(claimed.eq(spans.iter().flat_map(|span| span.iter())));
         assert!((0..10).all(|_| queue.claim().is_none()));
     }

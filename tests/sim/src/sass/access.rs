@@ -23,9 +23,10 @@ impl Step<'_> {
             Access::Load if bytes == 16 => {
                 let quads: [[u32; 4]; 32] =
                     each(|lane| *shared.words[index(lane)..].first_chunk().unwrap_or(&[0; 4]));
-                for word in 0..4 {
-                    self.give(word, each(|lane| quads[lane][word]));
-                }
+                self.give(0, each(|lane| quads[lane][0]));
+                self.give(1, each(|lane| quads[lane][1]));
+                self.give(2, each(|lane| quads[lane][2]));
+                self.give(3, each(|lane| quads[lane][3]));
             }
             Access::Load => {
                 for word in 0..bytes.div_ceil(4) {

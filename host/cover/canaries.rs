@@ -1,0 +1,176 @@
+//! The canaries of a rule: where they are drawn, and the check that they came out open. The pool and
+//! the GPU's known answers use this, and no worker does.
+//!
+//! Which anchors reach a canary is decided by the core's primality test, and not by the table.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use goldbach_core::cover::{Assignment, Rule};
+use goldbach_core::{Span, Wheel, is_prime};
+
+use super::anchors::{Anchors, Finder};
+use crate::job::guards::Canary;
+use crate::job::worker::Piece;
+use crate::platform::error::Error;
+
+/// One canary in this many has all its anchors found again by the core, which costs as much as three
+/// canaries do. A test that errs for one number in 256 spoils a third of all lists of anchors.
+const AUDITED: usize = 16;
+/// One canary in this many lies at an edge of its window.
+const AT_EDGE: usize = 4;
+/// Tries for a window whose class has no canary yet.
+const WINDOW_TRIES: usize = 8;
+/// Steps in search of a number that the lead reaches, or does not. One in four or more is of each kind.
+const STEPS: usize = 64;
+
+/// Draws the canaries of one rule.
+pub(crate) struct Source {
+    rule: Rule,
+    assignment: Assignment,
+    finder: Finder,
+    /// Counts the canaries of all batches, which take the rows in turn, and each row's classes in turn.
+    turn: AtomicUsize,
+}
+
+/// The canaries of one batch, by the base of their window and their class.
+pub(crate) struct Drawn(BTreeMap<(u128, usize), (Canary, Anchors)>);
+
+/// Where in its window and row a canary is looked for.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Start,
+    End,
+    Anywhere,
+    /// Where the lead reaches it, so that it takes the path of the windows without one.
+    Leadless,
+}
+
+impl Source {
+    /// For numbers up to `height`.
+    pub fn new(rule: Rule, height: u128) -> Self {
+        let assignment = Wheel::new(rule.modulus).expect("the modulus is a wheel's").assignment();
+        let finder = Finder::new(rule, assignment.classes(), height);
+        Self { rule, assignment, finder, turn: usize::from(fastrand::u16(..)).into() }
+    }
+
+    pub fn rule(&self) -> Rule {
+        self.rule
+    }
+
+    /// Up to `count` canaries in `span`. The first two are its ends, and the third is without a lead.
+    pub fn draw(&self, span: Span, count: usize) -> Result<Drawn, Error> {
+        let (mut drawn, windows) =
+            (Drawn(BTreeMap::new()), Vec::from_iter(self.rule.windows(span)));
+        for index in 0..count {
+            let found = match index {
+                0 => self.at(span.last(), &drawn),
+                1 => self.at(span.first(), &drawn),
+                2 => self.in_turn(Place::Leadless, &windows, &drawn),
+                _ if index % (2 * AT_EDGE) == AT_EDGE - 1 => {
+                    self.in_turn(Place::End, &windows, &drawn)
+                }
+                _ if index % AT_EDGE == AT_EDGE - 1 => self.in_turn(Place::Start, &windows, &drawn),
+                _ => self.in_turn(Place::Anywhere, &windows, &drawn),
+            };
+            let Some((n, anchors)) = found else { continue };
+            if index % AUDITED == 0 {
+                self.audit(&anchors)?;
+            }
+            let mut withheld: u128 = 0;
+            for (bit, q) in anchors.primes(&self.rule).enumerate() {
+                withheld |= u128::from(is_prime(n - q)) << bit;
+            }
+            drawn.0.insert(self.key(n), (Canary { n, withheld }, anchors));
+        }
+        Ok(drawn)
+    }
+
+    fn key(&self, n: u128) -> (u128, usize) {
+        (self.rule.base(n), self.assignment.class(n))
+    }
+
+    /// `n` and its anchors, unless its window and class have a canary already.
+    fn at(&self, n: u128, drawn: &Drawn) -> Option<(u128, Anchors)> {
+        let (base, class) = self.key(n);
+        (!drawn.0.contains_key(&(base, class))).then(|| (n, self.finder.find(base, class)))
+    }
+
+    /// A number of the row and class whose turn it is, in a random one of `windows`, and its anchors.
+    fn in_turn(&self, place: Place, windows: &[Span], drawn: &Drawn) -> Option<(u128, Anchors)> {
+        let (turn, rows) = (self.turn.fetch_add(1, Relaxed), self.assignment.rows());
+        let (row, modulus) = (rows[turn % rows.len()], u128::from(self.rule.modulus));
+        let class = row.classes().nth(turn / rows.len() % row.served.count_ones() as usize)?;
+        let residue = u128::from(row.residue + self.assignment.classes()[class]);
+
+        for _ in 0..WINDOW_TRIES {
+            let window = windows[fastrand::usize(..windows.len())];
+            let ahead = (residue + modulus - window.first() % modulus) % modulus;
+            let Some(room) = (window.last() - window.first()).checked_sub(ahead) else { continue };
+            let (first, count) = (window.first() + ahead, room / modulus + 1);
+            let Some((_, anchors)) = self.at(first, drawn) else { continue };
+
+            let origin = if place == Place::Start { 0 } else { fastrand::u128(..count) };
+            let mut n = first;
+            for step in 0..count.min(STEPS as u128) {
+                let position =
+                    if place == Place::End { count - 1 - step } else { (origin + step) % count };
+                n = first + modulus * position;
+                let mut lead = anchors.primes(&self.rule).take(anchors.lead as usize);
+                if lead.any(|q| is_prime(n - q)) == (place == Place::Leadless) {
+                    break;
+                }
+            }
+            return Some((n, anchors));
+        }
+        None
+    }
+
+    /// Fails unless the core finds the same anchors from their start on. A worker's must equal these.
+    fn audit(&self, anchors: &Anchors) -> Result<(), Error> {
+        let Rule { modulus, reach, .. } = self.rule;
+        let candidates = (0..reach).map(|shift| u128::from(shift) * u128::from(modulus));
+        let primes =
+            candidates.map(|back| anchors.top.saturating_sub(back)).filter(|&q| is_prime(q));
+        if primes.take(self.rule.anchors as usize).eq(anchors.primes(&self.rule)) {
+            return Ok(());
+        }
+        let top = anchors.top;
+        Err(Error::Fault(format!(
+            "a self-check failed: the anchors from {top} down are not the primes"
+        )))
+    }
+
+    /// Fails unless Phase 1 had the right anchors, and left each canary open. Then applies the withheld
+    /// anchors, so that `piece` is as it would have been without canaries.
+    pub fn check(&self, drawn: &Drawn, piece: &mut Piece) -> Result<(), String> {
+        let digests = drawn.0.values().map(|(canary, anchors)| anchors.without(canary).digest());
+        if digests.fold(0, u64::wrapping_add) != piece.anchor_digest {
+            return Err(format!("its anchors in {} are not the rule's", piece.span));
+        }
+        for (canary, _) in drawn.0.values() {
+            demand_open(canary.n, &piece.open)?;
+        }
+        piece.settle(|n| {
+            let Some((canary, anchors)) = drawn.0.get(&self.key(n)) else { return false };
+            anchors.withheld(&self.rule, canary).any(|q| is_prime(n - q))
+        });
+        piece.rule = Some(self.rule);
+        Ok(())
+    }
+}
+
+impl Drawn {
+    pub fn canaries(&self) -> Vec<Canary> {
+        self.0.values().map(|&(canary, _)| canary).collect()
+    }
+}
+
+/// Fails unless `canary` is in `open`, which ascends.
+pub(crate) fn demand_open(canary: u128, open: &[u128]) -> Result<(), String> {
+    if open.binary_search(&canary).is_ok() {
+        return Ok(());
+    }
+    Err(format!("Phase 1 settled the canary {canary}, although all its partitions were withheld"))
+}

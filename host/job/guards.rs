@@ -1,0 +1,79 @@
+//! What a worker knows of the pool's guards: what to withhold from Phase 1, and which samples to bring.
+//!
+//! The conjecture holds, so a Phase 1 that skips its work gives the right answer. A *canary* is a number
+//! whose partitions are withheld, so that only honest work leaves it open. It goes through the same loop
+//! and the same list as all other numbers. The pool draws it, looks for it, and undoes its effect.
+
+use goldbach_core::cover::Rule;
+use goldbach_core::{Span, estimate};
+
+use crate::platform::error::Error;
+
+/// The most numbers in the tail of a sieve's piece. No known p(n) is a third of this.
+pub(crate) const LONGEST_TAIL: u64 = 40_000;
+
+/// A worker calls one of these before Phase 1 of each piece, with exactly the piece's span.
+pub(crate) trait Guards {
+    /// For a batch of `cover`: up to `most` canaries, no two in the same window and class.
+    fn watch_rule(&mut self, span: Span, rule: &Rule, most: usize) -> Result<Vec<Canary>, Error>;
+
+    /// For `cover` without a rule: one canary. Every anchor that reaches it is withheld.
+    fn watch_near(&mut self, span: Span) -> u128;
+
+    /// For Phase 1 of `sieve`, with up to `most_probes`.
+    fn watch_sieve(&mut self, span: Span, sieving: Sieving, most_probes: usize) -> SieveWatch;
+}
+
+/// A canary of a rule.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Canary {
+    pub n: u128,
+    /// Bit i withholds anchor i from the whole of its window and class. If that is one of the lead,
+    /// they are covered as if they had no lead.
+    pub withheld: u128,
+}
+
+/// How Phase 1 of `sieve` runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Sieving {
+    /// It tries every p up to this. That may be below the plan's `p_small`: Phase 2 tries the rest.
+    pub tried: u64,
+    /// It knows only the primes q for which q / 30, rounded down, is a multiple of this. It is 1 if
+    /// the plan has statistics.
+    pub thinning: u32,
+}
+
+impl Sieving {
+    /// The distance between two numbers of a residue that the sieve holds.
+    pub fn step(self) -> u64 {
+        30 * u64::from(self.thinning)
+    }
+
+    /// About what share of the evens near `height` Phase 1 leaves open.
+    pub fn open_share(self, height: u128) -> f64 {
+        // By Hardy and Littlewood, an n without small odd factors has this many partitions for each p,
+        // times the density of primes. The other two are fitted to counts at 4e18.
+        const TWIN_FACTOR: f64 = 1.32;
+        const POOR_SHARE: f64 = 0.37;
+        const EVENNESS: f64 = 1.07;
+        let primes = self.tried as f64 / (estimate::prime_gap(self.tried.into()) - 1.0).max(1.0);
+        let partitions = TWIN_FACTOR * primes / estimate::prime_gap(height);
+        POOR_SHARE * (-EVENNESS * partitions / f64::from(self.thinning)).exp()
+    }
+
+    /// Whether the sieve has a place for `q`.
+    pub fn holds(self, q: u128) -> bool {
+        q % u128::from(self.step()) < 30
+    }
+}
+
+/// What the pool asks of Phase 1 of `sieve`.
+#[derive(Clone, Debug)]
+pub(crate) struct SieveWatch {
+    /// Phase 1 runs on this: the piece's span, and perhaps a *tail* after it, whose evens are the
+    /// canaries. All primes above the span are withheld.
+    pub reach: Span,
+    /// Ascending. A *probe* is 32 bits of the sieve, [`Sieving::step`] apart from this number on.
+    /// The number is less than 30 above a multiple of 32 steps.
+    pub probes: Vec<u128>,
+}
