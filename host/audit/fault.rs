@@ -1,8 +1,23 @@
-//! Why evidence is rejected.
+//! Why evidence is rejected, and why else an audit ends early.
 
 use goldbach_core::Span;
 
+use crate::platform::error::Error;
 use crate::store::receipts::collection::Place;
+
+/// Why an audit ends early.
+pub(super) enum Stop {
+    False(Fault),
+    Unreadable(Error),
+    /// The monitor was stopped.
+    Interrupted,
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::False(fault)
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Fault {

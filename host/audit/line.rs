@@ -11,6 +11,7 @@ use super::sieve::P_BOUND;
 use super::window::{MOST_ANCHORS, Window};
 use crate::store::receipts::collection::Place;
 use crate::store::receipts::line::{Digest, Parameters, Receipt};
+use crate::store::receipts::work;
 
 /// The most numbers in a part whose anchors no rule fixes.
 const WIDEST_PART: u128 = 1 << 32;
@@ -50,6 +51,13 @@ impl Line {
                 Self { place, span: span.overlap(range).unwrap_or(span), evidence: Evidence::None }
             }
         }
+    }
+
+    /// Whether it shows work within `range`, if it is true. A certificate never does: with enough
+    /// primes for anchors it is true, although nobody has tried them.
+    pub fn shows_work(&self, range: Span) -> bool {
+        let Evidence::Leftovers { rule, open, digest } = self.evidence else { return false };
+        work::shown(&Receipt { span: self.span, rule: Some(rule), open, digest }, range).is_some()
     }
 
     /// Spans that tile it, each of which can be one window.

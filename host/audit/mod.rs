@@ -8,11 +8,12 @@
 //! | `primality`, `sieve`, `scan` | which numbers a window's anchors leave open |
 //! | `rule`, `window` | the anchors of a receipt, and of a certificate |
 //! | `line`, `prover` | a partition for each open number, and the comparison with a receipt |
-//! | `source`, `survey`, `sample` | which lines there are, and which are proved |
+//! | `pipe`, `source`, `survey`, `sample` | which lines there are, and which are proved |
 #![forbid(unsafe_code)]
 
 pub(crate) mod fault;
 mod line;
+mod pipe;
 mod primality;
 mod prover;
 mod rule;
@@ -31,12 +32,12 @@ use std::time::Instant;
 
 use goldbach_core::Span;
 
-use self::fault::{Cause, Fault};
+use self::fault::{Cause, Fault, Stop};
 use self::line::Line;
 use self::prover::Prover;
 use self::sample::{Draw, Sample};
 use self::source::Source;
-use self::survey::{Stop, Survey};
+use self::survey::Survey;
 use self::verdict::Verdict;
 use crate::job::monitor::Monitor;
 use crate::job::spans::{Bounds, hull};
@@ -52,7 +53,7 @@ pub(crate) struct Request {
 }
 
 /// Checks that the lines of `sources` cover the range, and proves each of them, or a sample. Each
-/// source is read once, from start to end.
+/// source is read once, from start to end. If `monitor` is stopped, the verdict says how far it got.
 pub(crate) fn audit(
     sources: Vec<Source>,
     request: Request,
@@ -70,7 +71,8 @@ pub(crate) fn audit(
     };
     monitor.begin(bounds.or(jobs).map_or(0, Span::evens));
     let fault = match audit.run(sources, bounds, monitor) {
-        Ok(()) => None,
+        Ok(()) | Err(Stop::Interrupted) => None,
+        Err(Stop::Unreadable(_)) if monitor.is_stopped() => None,
         Err(Stop::False(fault)) => Some(fault),
         Err(Stop::Unreadable(error)) => return Err(error),
     };
@@ -78,7 +80,8 @@ pub(crate) fn audit(
     let Audit { files, survey, prover, draw, gaps } = audit;
     let range = bounds.or(survey.jobs)?;
     let unevidenced = survey.covered.iter().flat_map(|span| survey.evidenced.missing(span));
-    let verdict = Verdict {
+    let without_work: u128 = survey.worked.missing(range).into_iter().map(Span::evens).sum();
+    let mut verdict = Verdict {
         range,
         files,
         lines: survey.lines,
@@ -86,12 +89,18 @@ pub(crate) fn audit(
         proved: prover.proved,
         leftovers: prover.leftovers,
         without_evidence: unevidenced.map(Span::evens).sum(),
+        without_work,
+        has_receipts: survey.has_receipts,
         seed: sample.map(|sample| sample.seed),
-        shown: draw.filter(|_| fault.is_none()).map(|draw| draw.shown(range)),
+        shown: draw.filter(|_| fault.is_none()).map(|draw| draw.shown(range, without_work)),
         gaps,
         fault,
+        is_interrupted: false,
         seconds: began.elapsed().as_secs_f64(),
     };
+    if monitor.is_stopped() {
+        verdict.interrupt();
+    }
     Ok(verdict.demand_whole())
 }
 
@@ -140,6 +149,6 @@ impl Audit<'_> {
             monitor.begin(drawn.iter().fold(0, |sum, line| line.span.evens().saturating_add(sum)));
             drawn.into_iter().try_for_each(|line| prover.add(line))?;
         }
-        Ok(prover.finish()?)
+        prover.finish()
     }
 }

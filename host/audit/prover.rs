@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use goldbach_core::Span;
 
-use super::fault::{Cause, Fault};
+use super::fault::{Cause, Stop};
 use super::line::{Evidence, Line};
 use super::scan::scan;
 use crate::job::monitor::Monitor;
@@ -48,7 +48,7 @@ impl<'a> Prover<'a> {
     }
 
     /// The fault may be that of an earlier line, and this one may wait for [`finish`](Self::finish).
-    pub fn add(&mut self, line: Line) -> Result<(), Fault> {
+    pub fn add(&mut self, line: Line) -> Result<(), Stop> {
         let rule = match &line.evidence {
             Evidence::Leftovers { rule, .. } => Some(*rule),
             Evidence::Anchors(anchors) => {
@@ -70,22 +70,27 @@ impl<'a> Prover<'a> {
     }
 
     /// Proves all that waits.
-    pub fn finish(&mut self) -> Result<(), Fault> {
+    pub fn finish(&mut self) -> Result<(), Stop> {
         let (batch, mut windows) = (mem::take(&mut self.batch), Vec::new());
         self.anchors = 0;
         let window = |(pending, part): &(Arc<Pending>, Span)| {
             pending.line.window(*part).map_err(|cause| cause.at(pending.line.place))
         };
-        parallel::in_order(self.threads, batch.iter(), window, |window| windows.push(window))?;
+        let is_stopped = || self.monitor.is_stopped();
+        let parts = batch.iter().take_while(|_| !is_stopped());
+        parallel::in_order(self.threads, parts, window, |window| windows.push(window))?;
 
         let open = |index: usize, n: u128| {
             let pending = &batch[index].0;
             pending.open(n).map_err(|cause| cause.at(pending.line.place))
         };
-        scan(&windows, self.threads, open, |index, evens| {
+        scan(&windows, self.threads, is_stopped, open, |index, evens| {
             lock(&batch[index].0.found).looked_at += u128::from(evens);
             self.monitor.advance(evens.into());
         })?;
+        if is_stopped() {
+            return Err(Stop::Interrupted);
+        }
 
         for (pending, part) in &batch {
             if part.last() == pending.line.span.last() {

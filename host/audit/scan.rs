@@ -34,10 +34,12 @@ struct Pass<'a> {
 }
 
 /// Calls `open` on `threads`, with a window's index and each number that it leaves open. Tells
-/// `looked` how many numbers of a window it has looked at, as it goes.
+/// `looked` how many numbers of a window it has looked at, as it goes. Once `is_stopped`, it leaves
+/// out the rest.
 pub(super) fn scan<E: Send>(
     windows: &[Window],
     threads: usize,
+    is_stopped: impl Fn() -> bool + Sync,
     open: impl Fn(usize, u128) -> Result<(), E> + Sync,
     mut looked: impl FnMut(usize, u64) + Send,
 ) -> Result<(), E> {
@@ -77,7 +79,7 @@ pub(super) fn scan<E: Send>(
         };
         passes.into_iter().map(run).collect::<Result<Vec<_>, E>>()
     };
-    parallel::in_order(threads, tiles, work, |counts| {
+    parallel::in_order(threads, tiles.take_while(|_| !is_stopped()), work, |counts| {
         counts.into_iter().for_each(|(window, count)| looked(window, count));
     })
 }
@@ -195,8 +197,14 @@ mod tests {
                 candidates.filter(|&q| q > 2 && is_prime(q) && rng.u8(..12) == 0).collect();
             let (found, mut looked) = (Mutex::new(Vec::new()), 0);
             let open = |_, n| found.lock().map(|mut found| found.push(n)).map_err(drop);
-            scan(&[Window::from_anchors(span, &anchors)], 2, open, |_, count| looked += count)
-                .unwrap();
+            scan(
+                &[Window::from_anchors(span, &anchors)],
+                2,
+                || false,
+                open,
+                |_, count| looked += count,
+            )
+            .unwrap();
             let mut found = found.into_inner().unwrap();
             found.sort_unstable();
             assert_eq!(found, reference::open_evens(span, &anchors, is_prime), "{span}");

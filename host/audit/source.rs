@@ -6,14 +6,31 @@ use std::path::{Path, PathBuf};
 
 use goldbach_core::Span;
 
+use super::pipe::Pipe;
 use crate::job::monitor::Monitor;
 use crate::platform::durable::DRAFT_EXTENSION;
 use crate::platform::error::Error;
+use crate::platform::shell::quoted;
 use crate::store::evidence::{Flaw, Reader};
 use crate::store::format::{has_extension, list};
 use crate::store::{journal, receipts};
 
 type AnyReader<'a> = Reader<Box<dyn Read + 'a>>;
+
+const STANDARD_INPUT: &str = "standard input";
+
+/// How compressed files begin, with the name of the format and the command that unpacks it. The
+/// `zcat` of macOS takes only names that end in `.Z`, so it gets the file as its input.
+const COMPRESSED: [(&[u8], &str, &str); 6] = [
+    (b"\x1f\x8b", "gzip", "zcat <"),
+    (b"\x28\xb5\x2f\xfd", "zstd", "zstdcat"),
+    (b"\xfd7zX", "xz", "xzcat"),
+    (b"BZh", "bzip2", "bzcat"),
+    (b"\x04\x22\x4d\x18", "lz4", "lz4cat"),
+    (b"PK\x03\x04", "zip", "unzip -p"),
+];
+/// None of those beginnings has more bytes.
+const LONGEST_BEGINNING: u64 = 4;
 
 /// A file or a stream with a sound first header.
 pub(crate) struct Source<'a> {
@@ -30,18 +47,34 @@ enum Input<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub fn stream(name: String, input: impl Read + 'a) -> Result<Self, Flaw> {
-        let reader = AnyReader::new(Box::new(input))?;
+    pub fn stream(name: String, mut input: impl Read + 'a) -> Result<Self, Flaw> {
+        let mut beginning: Vec<u8> = Vec::new();
+        input.by_ref().take(LONGEST_BEGINNING).read_to_end(&mut beginning)?;
+        for (bytes, format, unpacker) in COMPRESSED {
+            if beginning.starts_with(bytes) {
+                return Err(Flaw::Compressed { format, unpacker });
+            }
+        }
+        let reader = AnyReader::new(Box::new(io::Cursor::new(beginning).chain(input)))?;
         Ok(Self { name, range: reader.header.range, input: Input::Stream(Box::new(reader)) })
     }
 
-    fn file(path: &Path) -> Result<Self, Flaw> {
-        let file = File::open(path)?;
-        let is_regular = file.metadata()?.is_file();
-        let source = Self::stream(path.display().to_string(), file)?;
+    fn pipe(
+        name: String,
+        input: impl Read + Send + 'static,
+        monitor: &'a Monitor,
+    ) -> Result<Self, Flaw> {
+        Self::stream(name, Pipe::new(input, monitor)?)
+    }
+
+    fn file(path: &Path, monitor: &'a Monitor) -> Result<Self, Flaw> {
+        let (name, file) = (path.display().to_string(), File::open(path)?);
+        if !file.metadata()?.is_file() {
+            return Self::pipe(name, file, monitor);
+        }
+        let source = Self::stream(name, file)?;
         // Where /dev/stdin is opened by duplication, a second opening does not start over.
-        let can_reopen =
-            is_regular && !path.starts_with("/dev/fd") && !path.starts_with("/dev/stdin");
+        let can_reopen = !path.starts_with("/dev/fd") && !path.starts_with("/dev/stdin");
         Ok(if can_reopen { Self { input: Input::File(path.to_owned()), ..source } } else { source })
     }
 
@@ -54,7 +87,7 @@ impl<'a> Source<'a> {
 }
 
 /// Reads the first line of each, so that a slip in the last path does not show only after hours.
-pub(crate) fn find(paths: &[PathBuf], monitor: &Monitor) -> Result<Vec<Source<'static>>, Error> {
+pub(crate) fn find<'a>(paths: &[PathBuf], monitor: &'a Monitor) -> Result<Vec<Source<'a>>, Error> {
     let is_standard_input = |path: &PathBuf| path == Path::new("-");
     if paths.iter().filter(|path| is_standard_input(path)).count() > 1 {
         return Err(Error::Input("standard input can be read only once".into()));
@@ -62,22 +95,23 @@ pub(crate) fn find(paths: &[PathBuf], monitor: &Monitor) -> Result<Vec<Source<'s
     let mut sources = Vec::new();
     for path in paths {
         if is_standard_input(path) {
-            let source = Source::stream("standard input".into(), io::stdin());
-            sources.push(source.map_err(|flaw| unreadable("standard input", &flaw))?);
+            let source = Source::pipe(STANDARD_INPUT.into(), io::stdin(), monitor);
+            sources.push(source.map_err(|flaw| unreadable(STANDARD_INPUT, &flaw))?);
         } else if path.is_dir() {
             sources.extend(in_folder(path, monitor)?);
         } else {
-            sources.push(Source::file(path).map_err(|flaw| unreadable(path.display(), &flaw))?);
+            let source = Source::file(path, monitor);
+            sources.push(source.map_err(|flaw| unreadable(path.display(), &flaw))?);
         }
     }
     Ok(sources)
 }
 
 /// A certificate can have any name, so files are known by their headers.
-fn in_folder(folder: &Path, monitor: &Monitor) -> Result<Vec<Source<'static>>, Error> {
+fn in_folder<'a>(folder: &Path, monitor: &'a Monitor) -> Result<Vec<Source<'a>>, Error> {
     let mut sources = Vec::new();
     for path in list(folder).map_err(|error| unreadable(folder.display(), &error.into()))? {
-        match Source::file(&path) {
+        match Source::file(&path, monitor) {
             _ if has_extension(&path, DRAFT_EXTENSION) => {}
             Ok(source) => sources.push(source),
             Err(Flaw::Foreign { format: Some(format), .. }) if format == journal::line::FORMAT => {}
@@ -86,14 +120,13 @@ fn in_folder(folder: &Path, monitor: &Monitor) -> Result<Vec<Source<'static>>, E
             Err(flaw @ (Flaw::Io(_) | Flaw::Version { .. })) => {
                 return Err(unreadable(path.display(), &flaw));
             }
-            Err(flaw @ (Flaw::Foreign { .. } | Flaw::Malformed { .. }))
-                if has_extension(&path, receipts::line::EXTENSION) =>
-            {
+            Err(
+                flaw @ (Flaw::Foreign { .. } | Flaw::Malformed { .. } | Flaw::Compressed { .. }),
+            ) if has_extension(&path, receipts::line::EXTENSION) => {
                 return Err(unreadable(path.display(), &flaw));
             }
-            Err(flaw) => {
-                monitor.remark(&format!("{}: {flaw}; passing over the file", path.display()))
-            }
+            Err(flaw) => monitor
+                .remark(&format!("{}; passing over the file", unreadable(path.display(), &flaw))),
         }
     }
     if sources.is_empty() {
@@ -105,5 +138,11 @@ fn in_folder(folder: &Path, monitor: &Monitor) -> Result<Vec<Source<'static>>, E
 }
 
 pub(super) fn unreadable(name: impl std::fmt::Display, flaw: &Flaw) -> Error {
-    Error::Input(format!("{name}: {flaw}"))
+    let name: String = name.to_string();
+    let Flaw::Compressed { unpacker, .. } = flaw else {
+        return Error::Input(format!("{name}: {flaw}"));
+    };
+    let file: String =
+        if name == STANDARD_INPUT { "FILE".into() } else { quoted(Path::new(&name)) };
+    Error::Input(format!("{name}: {flaw}; try `{unpacker} {file} | goldbach-host audit -`"))
 }

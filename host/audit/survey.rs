@@ -2,45 +2,44 @@
 
 use goldbach_core::Span;
 
-use super::fault::{Cause, Fault};
+use super::fault::{Cause, Stop};
 use super::line::{Evidence, Line};
 use super::source::{Source, unreadable};
 use crate::job::monitor::Monitor;
 use crate::job::spans::{SpanSet, hull, is_within};
-use crate::platform::error::Error;
 use crate::store::certificate::line::Claim;
 use crate::store::evidence::{Flaw, Item, Kind};
 use crate::store::receipts::collection::Place;
 use crate::store::receipts::line::Receipt;
-
-/// Why an audit ends early.
-pub(super) enum Stop {
-    False(Fault),
-    Unreadable(Error),
-}
-
-impl From<Fault> for Stop {
-    fn from(fault: Fault) -> Self {
-        Self::False(fault)
-    }
-}
+use crate::store::receipts::work;
 
 pub(super) struct Survey {
     /// Lines that lie wholly outside this are passed over.
     pub wanted: Span,
     /// The shortest range that holds the jobs of all headers.
     pub jobs: Span,
-    /// What the lines cover, and what those with anchors or a rule do.
+    /// What the lines cover, what those with anchors or a rule do, and what those that show work do.
     pub covered: SpanSet,
     pub evidenced: SpanSet,
+    pub worked: SpanSet,
     pub lines: u64,
+    pub has_receipts: bool,
     pub receipts: Vec<(Receipt, Place)>,
 }
 
 impl Survey {
     pub fn new(wanted: Span, jobs: Span) -> Self {
-        let (covered, evidenced) = Default::default();
-        Self { wanted, jobs, covered, evidenced, lines: 0, receipts: Vec::new() }
+        let (covered, evidenced, worked) = Default::default();
+        Self {
+            wanted,
+            jobs,
+            covered,
+            evidenced,
+            worked,
+            lines: 0,
+            has_receipts: false,
+            receipts: Vec::new(),
+        }
     }
 
     /// Keeps the receipts of `source`. Certificates can be too large for that, so each of their
@@ -50,13 +49,16 @@ impl Survey {
         file: usize,
         source: Source,
         monitor: &Monitor,
-        mut certified: impl FnMut(Line) -> Result<(), Fault>,
+        mut certified: impl FnMut(Line) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         let name = source.name.clone();
         let stop = |flaw: Flaw| Stop::Unreadable(unreadable(&name, &flaw));
         let mut reader = source.open().map_err(stop)?;
         let mut tiled = SpanSet::default();
         while let Some(item) = reader.next() {
+            if monitor.is_stopped() {
+                return Err(Stop::Interrupted);
+            }
             let (place, item) = match item {
                 Ok((line, item)) => (Place { file, line }, item),
                 Err(Flaw::Cut { line, .. }) if reader.header.kind == Kind::Certificate => {
@@ -91,6 +93,10 @@ impl Survey {
                 }
                 Item::Receipt(receipt) => {
                     check_form(&receipt).map_err(|cause| Cause::Mismatch(cause).at(place))?;
+                    if let Some(part) = work::shown(&receipt, self.wanted) {
+                        self.worked.insert(part);
+                    }
+                    self.has_receipts = true;
                     self.receipts.push((receipt, place));
                 }
                 Item::Header(_) => {}

@@ -24,11 +24,17 @@ pub(crate) struct Verdict {
     pub leftovers: u128,
     /// The even numbers that have only receipts without a rule.
     pub without_evidence: u128,
+    /// The even numbers that lie in no receipt that shows work.
+    pub without_work: u128,
+    /// Whether any line within the range is a receipt.
+    pub has_receipts: bool,
     /// Set if only a sample of the lines was asked for.
-    pub seed: Option<u64>,
+    pub seed: Option<u128>,
     pub shown: Option<Shown>,
     pub gaps: Vec<Span>,
     pub fault: Option<Fault>,
+    /// Whether it was stopped before it found a fault.
+    pub is_interrupted: bool,
     pub seconds: f64,
 }
 
@@ -42,10 +48,27 @@ impl Verdict {
         self.evens() == self.range.evens()
     }
 
+    /// Takes back all that rests on having read the sources to their ends. Ctrl-C also ends the
+    /// program that feeds a pipe, so a cut or a gap is then no fault of the evidence.
+    pub fn interrupt(&mut self) {
+        if let Some(Fault { cause, .. }) = &self.fault
+            && !matches!(cause, Cause::Cut | Cause::Gap { .. })
+        {
+            return;
+        }
+        (self.fault, self.shown, self.is_interrupted) = (None, None, true);
+        self.gaps.clear();
+    }
+
+    /// The first span of the range that was not proved again.
+    pub fn first_unproved(&self) -> Option<Span> {
+        self.proved.missing(self.range).first().copied()
+    }
+
     /// Only a sample may prove less than the range.
     pub(super) fn demand_whole(mut self) -> Self {
-        if self.fault.is_none() && self.seed.is_none() {
-            let unproved = self.proved.missing(self.range).first().copied();
+        if self.fault.is_none() && self.seed.is_none() && !self.is_interrupted {
+            let unproved: Option<Span> = self.first_unproved();
             self.fault =
                 unproved.map(|span| Fault { cause: Cause::Unproved { span }, place: None });
         }
@@ -55,6 +78,7 @@ impl Verdict {
     fn status(&self) -> &'static str {
         match self.fault {
             Some(_) => "rejected",
+            None if self.is_interrupted => "incomplete",
             None if self.is_whole() => "verified",
             None => "sampled",
         }
@@ -80,8 +104,13 @@ impl Serialize for Verdict {
             let line = fault.place.map(|place| place.line);
             json!({"kind": fault.cause.kind(), "file": file, "line": line, "message": message})
         });
-        let shown = self.shown.map(|Shown { lines, false_share }| {
-            json!({"lines": Decimal(lines.into()), "false_share": false_share})
+        let shown = self.shown.map(|Shown { lines, draws, false_evidence, false_share }| {
+            json!({
+                "lines": Decimal(lines.into()),
+                "draws": Decimal(draws.into()),
+                "false_evidence": false_evidence,
+                "false_share": false_share,
+            })
         });
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("status", self.status())?;
@@ -94,8 +123,9 @@ impl Serialize for Verdict {
         map.serialize_entry("checked", &Decimal(self.checked.into()))?;
         map.serialize_entry("leftovers", &Decimal(self.leftovers))?;
         map.serialize_entry("without_evidence", &Decimal(self.without_evidence))?;
+        map.serialize_entry("evens_without_work", &Decimal(self.without_work))?;
         map.serialize_entry("sampled", &self.seed.is_some())?;
-        map.serialize_entry("seed", &self.seed.map(|seed| Decimal(seed.into())))?;
+        map.serialize_entry("seed", &self.seed.map(Decimal))?;
         map.serialize_entry("shown", &shown)?;
         map.serialize_entry("gaps", &Ends::list(&self.gaps))?;
         map.serialize_entry("fault", &fault)?;
@@ -110,7 +140,7 @@ mod tests {
 
     #[test]
     fn an_unsampled_audit_that_proves_too_few_numbers_is_a_fault() {
-        let status = |last_proved: u128, seed: Option<u64>| {
+        let status = |last_proved: u128, seed: Option<u128>| {
             let verdict = Verdict {
                 range: Span::new(10, 100).unwrap(),
                 files: Vec::new(),
@@ -119,10 +149,13 @@ mod tests {
                 proved: SpanSet::from_iter(Span::new(4, last_proved)),
                 leftovers: 0,
                 without_evidence: 0,
+                without_work: 0,
+                has_receipts: true,
                 seed,
                 shown: None,
                 gaps: Vec::new(),
                 fault: None,
+                is_interrupted: false,
                 seconds: 0.0,
             };
             verdict.demand_whole().status()

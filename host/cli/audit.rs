@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use super::exit::Exit;
 use super::summary::{self, grouped, row};
-use super::{console, options, progress};
-use crate::audit::sample::{Sample, Shown};
+use super::{console, options, progress, signals};
+use crate::audit::sample::{Sample, Shown, fresh_seed};
 use crate::audit::verdict::Verdict;
 use crate::audit::{Request, audit, source};
 use crate::job::spans::Bounds;
@@ -31,9 +31,9 @@ pub(super) struct Args {
     /// Prove only K random lines; the coverage is still checked in full
     #[arg(long, value_name = "K", value_parser = options::count::<usize>)]
     sample: Option<usize>,
-    /// Draw the same sample as the audit that printed this seed [default: random]
-    #[arg(long, value_name = "N", requires = "sample", value_parser = options::count::<u64>)]
-    seed: Option<u64>,
+    /// Draw the same sample as the audit that printed this seed [default: 128 random bits]
+    #[arg(long, value_name = "N", requires = "sample", value_parser = options::count::<u128>)]
+    seed: Option<u128>,
     /// CPU threads [default: every usable core]
     #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
     threads: Option<usize>,
@@ -53,10 +53,14 @@ impl Args {
         if self.threads.is_some_and(|threads| !(1..=MOST_THREADS).contains(&threads)) {
             return Err(Error::Input(format!("--threads must be from 1 to {MOST_THREADS}")));
         }
-        let seed = self.seed.unwrap_or_else(|| fastrand::u32(..).into());
+        let sample: Option<Sample> = match (self.sample, self.seed) {
+            (None, _) => None,
+            (Some(size), Some(seed)) => Some(Sample { size, seed }),
+            (Some(size), None) => Some(Sample { size, seed: fresh_seed()? }),
+        };
         Ok(Request {
             bounds: Bounds { start: self.start, limit: self.limit },
-            sample: self.sample.map(|size| Sample { size, seed }),
+            sample,
             threads: self.threads.unwrap_or_else(cores),
         })
     }
@@ -64,17 +68,46 @@ impl Args {
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     let (request, monitor) = (args.request()?, console::monitor());
-    let sources = source::find(&args.paths, &monitor)?;
-    let verdict = progress::show(&monitor, args.progress, || audit(sources, request, &monitor))?;
-    console::print_result(args.json, &verdict, |out| write(out, &verdict))?;
-    Ok(if verdict.fault.is_some() { Exit::NotVerified } else { Exit::Done })
+    let work = || {
+        let sources = source::find(&args.paths, &monitor)?;
+        progress::show(&monitor, args.progress, || audit(sources, request, &monitor))
+    };
+    let (result, signal) = signals::stop_on_signal(&monitor, work)?;
+    let mut verdict: Verdict = match (result, signal) {
+        (Ok(verdict), _) => verdict,
+        (Err(error), None) => return Err(error),
+        // The signal may have ended the program that feeds a pipe, and so have caused the error.
+        (Err(_), Some(signal)) => {
+            monitor.remark("interrupted while reading; nothing is proved");
+            if args.json {
+                console::print_json(&serde_json::json!({ "status": "incomplete" }))?;
+            }
+            return Ok(Exit::Signal(signal));
+        }
+    };
+    // Such a pipe can also end before the monitor hears of the signal.
+    if signal.is_some() {
+        verdict.interrupt();
+    }
+    if verdict.is_interrupted && args.json {
+        monitor.remark(&format!("interrupted; to go on, {}", how_to_go_on(&verdict)));
+    }
+    console::print_result(args.json, &verdict, |out| write(out, &verdict, args.seed.is_some()))?;
+    Ok(match signal {
+        _ if verdict.fault.is_some() => Exit::NotVerified,
+        Some(signal) => Exit::Signal(signal),
+        None => Exit::Done,
+    })
 }
 
-fn write(out: &mut dyn Write, verdict: &Verdict) -> io::Result<()> {
+fn write(out: &mut dyn Write, verdict: &Verdict, is_seed_given: bool) -> io::Result<()> {
     let range = summary::range(verdict.range);
     match verdict.rejection() {
         Some((Some(file), message)) => writeln!(out, "rejected: {file}: {message}")?,
         Some((None, message)) => writeln!(out, "rejected: {message}")?,
+        None if verdict.is_interrupted => {
+            writeln!(out, "interrupted: the audit of {range} found no fault, but is not finished")?
+        }
         None if verdict.is_whole() => summary::verified(out, verdict.range)?,
         None => writeln!(out, "sampled: the lines cover {range}, but only some were proved again")?,
     }
@@ -88,11 +121,20 @@ fn write(out: &mut dyn Write, verdict: &Verdict) -> io::Result<()> {
     let how = if verdict.seed.is_some() { ", sampled at random" } else { "" };
     row(out, "lines", format!("{checked} of {lines} proved again{how}"))?;
     row(out, "evens", grouped(verdict.evens()))?;
-    if verdict.leftovers > 0 {
+    if verdict.is_interrupted {
+        return row(out, "go on", how_to_go_on(verdict));
+    }
+    if verdict.has_receipts {
         row(out, "leftovers", format!("{}, as the receipts say", grouped(verdict.leftovers)))?;
     }
-    if let Some(shown) = verdict.shown.filter(|_| !verdict.is_whole()) {
-        row(out, "shown", what_is_shown(shown))?;
+    if let Some(shown) = verdict.shown
+        && !verdict.is_whole()
+    {
+        write_shown(out, shown, is_seed_given)?;
+    }
+    if verdict.without_work > 0 && (verdict.has_receipts || !verdict.is_whole()) {
+        let evens = grouped(verdict.without_work);
+        row(out, "no work", format!("{evens} evens lie in no receipt that is hard to guess"))?;
     }
     if verdict.without_evidence > 0 {
         let evens = grouped(verdict.without_evidence);
@@ -102,13 +144,39 @@ fn write(out: &mut dyn Write, verdict: &Verdict) -> io::Result<()> {
     row(out, "time", format!("{:.3} s", verdict.seconds))
 }
 
-fn what_is_shown(Shown { lines, false_share }: Shown) -> String {
-    // Rounded up, since it is a bound.
-    let percent = (false_share * 1e4).ceil() / 1e2;
-    match lines {
-        0 => "nothing of the other lines: none has evidence of work".into(),
-        _ if false_share == 0.0 => "every line with evidence holds".into(),
-        _ => format!("at 95% confidence, false evidence covers at most {percent}% of the range"),
+fn write_shown(out: &mut dyn Write, shown: Shown, is_seed_given: bool) -> io::Result<()> {
+    if shown.draws == 0 {
+        return row(out, "shown", "nothing of the other lines: none has evidence of work".into());
+    }
+    // Shares are rounded up, since they are bounds.
+    let at_most = |share: f64| format!("at most {}% of the range", (share * 1e4).ceil() / 1e2);
+    let (without_work, in_false_lines) =
+        (at_most(shown.false_share), at_most(shown.false_evidence));
+    if shown.false_share < 1.0 {
+        row(out, "shown", format!("at 95% confidence, {without_work} lacks evidence of work"))?;
+    } else {
+        row(out, "shown", "no bound on the share of the range that lacks evidence of work".into())?;
+        row(out, "", format!("at 95% confidence, false evidence covers {in_false_lines}"))?;
+    }
+    if is_seed_given {
+        row(out, "", "this holds only if the files were fixed before the seed was known".into())?;
+    }
+    Ok(())
+}
+
+fn how_to_go_on(verdict: &Verdict) -> String {
+    if let Some(seed) = verdict.seed {
+        return format!("run it again with --seed={seed}; an unfinished sample gives no bound");
+    }
+    // The range may have grown with headers that were not read yet, so the limit is left alone.
+    match verdict.first_unproved() {
+        Some(rest) if rest.first() > verdict.range.first() => {
+            let (first, start) = (grouped(verdict.range.first()), rest.first());
+            format!("run it again with --start={start}; all from {first} up to there is proved")
+        }
+        _ => {
+            "run it again; --sample=K is quicker, and --start and --limit cut it into parts".into()
+        }
     }
 }
 

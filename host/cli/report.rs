@@ -11,6 +11,9 @@ use crate::job::spans::Bounds;
 use crate::platform::error::Error;
 use crate::report::{Report, plot, report};
 
+/// Narrow lines can leave thousands of spans without work, and a screen holds about this many.
+const MOST_WITHOUT_WORK: usize = 20;
+
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
 pub(super) struct Args {
@@ -52,8 +55,13 @@ fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     row(out, "journals", grouped(report.journals.0))?;
     summary::tables(out, &report.outcome)?;
     let (close, count) = report.commands.split_at(report.gaps.len());
-    let [gaps, without_receipts] = [&report.gaps, &report.without_receipts]
-        .map(|spans| spans.iter().map(|&span| summary::range(span)).collect::<Vec<String>>());
+    let [gaps, without_receipts, mut without_work] =
+        [&report.gaps, &report.without_receipts, &report.without_work]
+            .map(|spans| spans.iter().map(|&span| summary::range(span)).collect::<Vec<String>>());
+    if without_work.len() > MOST_WITHOUT_WORK {
+        let more: usize = without_work.split_off(MOST_WITHOUT_WORK).len();
+        without_work.push(format!("and {more} more, which --json lists"));
+    }
     let conflicts: Vec<String> = report.conflicts.iter().map(ToString::to_string).collect();
     let lists = [
         ("conflicts", &conflicts[..]),
@@ -61,6 +69,10 @@ fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         ("to close the gaps", close),
         ("to complete the counts, which overlapping journals leave open", count),
         ("finished without receipts", &without_receipts),
+        (
+            "finished, but no work is shown: the receipts are missing or easy to guess",
+            &without_work,
+        ),
     ];
     for (title, lines) in lists.into_iter().filter(|(_, lines)| !lines.is_empty()) {
         writeln!(out, "\n{title}")?;

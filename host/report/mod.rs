@@ -4,6 +4,7 @@
 pub(crate) mod plot;
 mod receipts;
 
+use std::mem;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -37,6 +38,9 @@ pub(crate) struct Report {
     /// What a `cover` run has finished, but no receipt holds.
     #[serde(serialize_with = "Ends::serialize_all")]
     pub without_receipts: Vec<Span>,
+    /// What a `cover` run has finished, but no receipt shows work for. It holds `without_receipts`.
+    #[serde(serialize_with = "Ends::serialize_all")]
+    pub without_work: Vec<Span>,
     pub journals: Decimal,
     damage: Vec<Damage>,
 }
@@ -56,8 +60,8 @@ pub(crate) fn report(
 ) -> Result<Report, Error> {
     let began = Instant::now();
     let mut files = read(folders)?;
-    let receipts = receipts::read(folders)?;
-    let damage = damage(&files, receipts.damage, monitor);
+    let mut receipts = receipts::read(folders)?;
+    let damage = damage(&files, mem::take(&mut receipts.damage), monitor);
     let jobs = journal::folder::headers(&files).map(|(_, header)| header.range).reduce(hull);
     let range = bounds.or(jobs.ok_or_else(|| {
         let names: Vec<String> = folders.iter().map(|path| path.display().to_string()).collect();
@@ -66,7 +70,7 @@ pub(crate) fn report(
     let journals = Decimal(journal::folder::headers(&files).count() as u128);
 
     let (unresolved, mut conflicts) = journal::conflicts::compare(&files);
-    conflicts.extend(receipts.conflicts);
+    conflicts.append(&mut receipts.conflicts);
     for conflict in conflicts.extract_if(.., |conflict| conflict.span.overlap(range).is_none()) {
         monitor.remark(&format!("outside the range, there is a conflict: {conflict}"));
     }
@@ -95,10 +99,20 @@ pub(crate) fn report(
         file.journal.header.as_ref().is_some_and(|header| header.options.method == Method::Cover)
     };
     let by_cover: SpanSet = journal::folder::covered(files.iter().filter(is_cover), range);
-    let without_receipts =
-        by_cover.iter().flat_map(|span| receipts.covered.missing(span)).collect();
+    let [without_receipts, without_work]: [Vec<Span>; 2] =
+        [receipts.covered(), receipts.worked(range)]
+            .map(|held| by_cover.iter().flat_map(|span| held.missing(span)).collect());
     outcome.elapsed = began.elapsed();
-    Ok(Report { outcome, gaps, commands, conflicts, without_receipts, journals, damage })
+    Ok(Report {
+        outcome,
+        gaps,
+        commands,
+        conflicts,
+        without_receipts,
+        without_work,
+        journals,
+        damage,
+    })
 }
 
 fn read(folders: &[PathBuf]) -> Result<Vec<Stored>, Error> {

@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
+use goldbach_core::Span;
+
 use crate::job::spans::SpanSet;
 use crate::platform::error::Error;
 use crate::store::conflict::Conflict;
@@ -11,12 +13,24 @@ use crate::store::evidence::{Flaw, Item, Reader};
 use crate::store::format::{has_extension, list};
 use crate::store::receipts::collection::{Collection, Place};
 use crate::store::receipts::line::{EXTENSION, Receipt};
+use crate::store::receipts::work;
 
 pub(super) struct Receipts {
-    pub covered: SpanSet,
+    collection: Collection,
     pub conflicts: Vec<Conflict>,
     /// Each line that could not be read: its file, its number and the cause.
     pub damage: Vec<(PathBuf, u64, String)>,
+}
+
+impl Receipts {
+    pub fn covered(&self) -> SpanSet {
+        self.collection.iter().map(|(receipt, _)| receipt.span).collect()
+    }
+
+    /// The parts of `range` for which they show work, if they are true.
+    pub fn worked(&self, range: Span) -> SpanSet {
+        self.collection.iter().filter_map(|(receipt, _)| work::shown(receipt, range)).collect()
+    }
 }
 
 /// Of the `*.receipts` files in `folders`.
@@ -45,6 +59,9 @@ pub(super) fn read(folders: &[PathBuf]) -> Result<Receipts, Error> {
                     line,
                     "the last line is cut short, and does not count".into(),
                 )),
+                Err(flaw @ Flaw::Compressed { .. }) => {
+                    damage.push((path.clone(), 1, flaw.to_string()))
+                }
                 Err(Flaw::Foreign { line, .. }) => {
                     damage.push((path.clone(), line, "this is not the header of receipts".into()))
                 }
@@ -69,9 +86,5 @@ pub(super) fn read(folders: &[PathBuf]) -> Result<Receipts, Error> {
         Conflict::new(span, "receipts", cause, pair.map(|(_, place)| paths[place.file].as_path()))
     };
     let conflicts = receipts.disagreements().map(conflict).collect();
-    Ok(Receipts {
-        covered: receipts.iter().map(|(receipt, _)| receipt.span).collect(),
-        conflicts,
-        damage,
-    })
+    Ok(Receipts { collection: receipts, conflicts, damage })
 }

@@ -42,6 +42,9 @@ pub(crate) enum Flaw {
     Io(#[from] io::Error),
     #[error("the file is empty")]
     Empty,
+    /// `unpacker`, followed by the file's name, writes its text to standard output.
+    #[error("it is compressed with {format}")]
+    Compressed { format: &'static str, unpacker: &'static str },
     /// `rest` is what there is of the line.
     #[error("line {line}: the file is cut short in the middle of this line")]
     Cut { line: u64, rest: String },

@@ -2,12 +2,14 @@
 #![cfg(unix)]
 
 mod audit;
+mod audit_input;
 mod audit_receipts;
 mod certificate;
 #[path = "../common/mod.rs"]
 mod common;
 mod conflicts;
 mod damage;
+mod forgery;
 mod interrupt;
 mod receipts;
 mod report;

@@ -1,6 +1,8 @@
 //! Receipts: for each piece of a `cover` run, the count and a digest of the numbers that its rule
-//! leaves open, which nobody can know without the work. `docs/formats.md` defines the format.
+//! leaves open. Under a fit rule, nobody can know those without the work. `docs/formats.md` defines
+//! the format.
 
 pub(crate) mod collection;
 pub(crate) mod line;
+pub(crate) mod work;
 pub(crate) mod writer;
