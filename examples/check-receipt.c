@@ -36,10 +36,12 @@ static const char *value(const char *key) {
 
 static u128 decimal(const char *key) {
     u128 n = 0;
-    for (const char *digit = value(key); *digit >= '0' && *digit <= '9'; digit++) {
+    const char *digit = value(key);
+    for (; *digit >= '0' && *digit <= '9'; digit++) {
         demand(n <= (~(u128)0 - (*digit - '0')) / 10, "a number has more than 128 bits");
         n = 10 * n + (*digit - '0');
     }
+    demand(*digit == '"', "a number is not a string of decimal digits");
     return n;
 }
 
@@ -171,5 +173,7 @@ int main(void) {
     int matches = open_count == open && digest == claimed;
     printf("%s: %s%" PRIu64 " leftovers, digest %016" PRIx64 "\n", matches ? "match" : "mismatch",
            open_count > open ? "at least " : "", open_count, digest);
+    if (matches && (open < 8 || 1000 * open > (end - start) / 2 + 1))
+        puts("but so few or so many leftovers can be known without work");
     return !matches;
 }
