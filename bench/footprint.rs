@@ -39,8 +39,13 @@ pub fn memory(table: &mut Table) -> Result<()> {
         "MB",
         AtMost(1.0),
     );
-    let each = (early_peak(4 * e(18), e(15), 2 * THREADS)? - two) / THREADS as f64;
-    table.row("cover, first seconds: memory for each further thread", each, "MB", AtMost(16.0));
+    let each = (early_peak(4 * e(18), e(15), 64)? - two) / (64 - THREADS) as f64;
+    table.row(
+        "cover, first seconds: memory for each further thread, of 64",
+        each,
+        "MB",
+        AtMost(4.0),
+    );
     Ok(())
 }
 

@@ -5,7 +5,6 @@
 //! or gives a wrong answer.
 
 mod audit;
-mod baseline;
 mod check;
 mod count;
 mod footprint;
@@ -14,6 +13,8 @@ mod journal;
 mod paired;
 mod plot;
 mod process;
+mod releases;
+mod scaling;
 mod speed;
 mod table;
 mod trial;
@@ -33,7 +34,13 @@ const SECTIONS: &[(&str, Section)] = &[
     ("memory", footprint::memory),
     ("startup", footprint::startup),
     ("bounds", speed::bounds),
-    ("baseline", baseline::against_release),
+    ("threads", scaling::threads),
+    ("forms", scaling::forms),
+    ("guards", scaling::guards),
+    ("release", releases::cover),
+    ("narrow", releases::narrow),
+    ("hard", releases::hard),
+    ("wide", scaling::past_64_bits),
     ("audit", audit::speed),
     ("journal", journal::overhead),
     ("report", journal::report),
@@ -42,7 +49,8 @@ const SECTIONS: &[(&str, Section)] = &[
     ("count", count::single),
     ("comet", count::comet),
     ("plot", plot::rates),
-    ("gpu", gpu::costs),
+    ("driver", gpu::driver::calls),
+    ("gpu", gpu::counts::costs),
 ];
 
 fn main() -> ExitCode {

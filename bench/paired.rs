@@ -4,7 +4,7 @@ use std::thread;
 
 use crate::Result;
 use crate::process::Cost;
-use crate::trial::median;
+use crate::trial::{Trial, median};
 
 /// The wall time of `run(true)` over that of `run(false)`, as the product of two factors that the
 /// drift does not touch:
@@ -20,6 +20,11 @@ pub fn slowdown(rounds: usize, run: impl Fn(bool) -> Result<Cost> + Sync) -> Res
         waiting.push(with / without);
     }
     Ok(median(work) * median(waiting))
+}
+
+/// The costs of two trials that run at the same time, and so meet the same machine.
+pub fn both_costs(first: Trial, second: Trial) -> Result<[Cost; 2]> {
+    side_by_side([first, second], |trial| Ok(trial.run()?.cost))
 }
 
 /// `work` on all `inputs` at the same time.

@@ -18,6 +18,7 @@ pub const THREADS: usize = 2;
 pub struct Trial {
     program: OsString,
     args: Vec<OsString>,
+    variables: Vec<(&'static str, &'static str)>,
     /// JSON pointers into the answer, and what must be there.
     expected: Vec<(&'static str, Value)>,
     stop_after: Option<Duration>,
@@ -72,7 +73,13 @@ impl Trial {
 
     fn new(program: &'static str, args: &str) -> Self {
         let args = args.split_whitespace().map(OsString::from).collect();
-        Self { program: program.into(), args, expected: Vec::new(), stop_after: None }
+        Self {
+            program: program.into(),
+            args,
+            variables: Vec::new(),
+            expected: Vec::new(),
+            stop_after: None,
+        }
     }
 
     /// The same for another build of our binary.
@@ -86,6 +93,11 @@ impl Trial {
         self
     }
 
+    pub fn env(mut self, name: &'static str, value: &'static str) -> Self {
+        self.variables.push((name, value));
+        self
+    }
+
     /// Demands `value` at `pointer` in the answer.
     pub fn expect(mut self, pointer: &'static str, value: Value) -> Self {
         self.expected.push((pointer, value));
@@ -95,6 +107,7 @@ impl Trial {
     /// Runs it once. A wrong answer is an error.
     pub fn run(&self) -> Result<Finished> {
         let mut command = Command::new(&self.program);
+        command.envs(self.variables.iter().copied());
         let measured = process::measure(command.args(&self.args), self.stop_after);
         let blame = |cause: String| format!("{command:?}: {cause}");
         let (cost, stdout) = measured.map_err(|error| blame(error.to_string()))?;

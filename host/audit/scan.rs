@@ -17,6 +17,8 @@ use std::ops::Range;
 use super::sieve::Sieve;
 use super::window::{Class, Window};
 use crate::platform::parallel;
+use crate::platform::vector::form::Form;
+use crate::platform::vector::kernel::{Kernel, Vector};
 
 /// In bits. The eight copies of a tile stay in the L2 cache.
 const TILE: u64 = 1 << 19;
@@ -72,9 +74,9 @@ pub(super) fn scan<E: Send>(
                 windows[window].span.first()
                     + u128::from(c + modulus * (bits.start + bit) - class.distance)
             };
-            let looked = or_blocks(&row.bytes, &starts, bits.end - bits.start, &mut |bit| {
-                open(window, number(bit))
-            });
+            let (count, open) = (bits.end - bits.start, |bit: u64| open(window, number(bit)));
+            let looked =
+                Form::best().run(Blocks { bytes: &row.bytes, starts: &starts, count, open });
             Ok((window, looked?))
         };
         passes.into_iter().map(run).collect::<Result<Vec<_>, E>>()
@@ -128,9 +130,27 @@ impl Row {
     }
 }
 
+/// The arguments of [`or_blocks`]. The form only says which instructions the compiler may use for
+/// it: the audit does without the search's vector operations.
+struct Blocks<'a, F> {
+    bytes: &'a [u8],
+    starts: &'a [usize],
+    count: u64,
+    open: F,
+}
+
+impl<E, F: FnMut(u64) -> Result<(), E>> Kernel for Blocks<'_, F> {
+    type Output = Result<u64, E>;
+
+    #[inline(always)]
+    fn run<V: Vector>(mut self) -> Self::Output {
+        or_blocks(self.bytes, self.starts, self.count, &mut self.open)
+    }
+}
+
 /// ORs `count` bits from each of the `starts`, and calls `open` for each bit that stays 0. Returns
-/// how many bits it has looked at. The compiler makes vector code of this, with AVX2 if it is there.
-#[multiversion::multiversion(targets("x86_64+avx2"))]
+/// how many bits it has looked at.
+#[inline(always)]
 fn or_blocks<E>(
     bytes: &[u8],
     starts: &[usize],

@@ -36,6 +36,7 @@ Examples:
   goldbach-host 1e12 --gpus=-1                   up to 10^12, on every GPU or else the CPU
   goldbach-host --start=4e18 4e18+1e12           a window above the published frontier
   goldbach-host 1e10 --records --json            record values of the least prime p(n)
+  goldbach-host 1e12 --hard=3000                 every n with p(n) > 3000
   goldbach-host 1e13 --journal=run               keep progress; run it again to resume
   goldbach-host 1e16 --journal=run --shard=auto  under Slurm or MPI; then: goldbach-host report run
   goldbach-host 1e11 --certificate=proof.jsonl   then: goldbach-host audit proof.jsonl

@@ -41,7 +41,7 @@ fn watch<T>(monitor: &Monitor, asked: bool, has_rate: bool, work: impl FnOnce() 
         let (_running, ended) = mpsc::channel::<()>();
         // Without a thread to spare, the work goes on unwatched.
         let _ = thread::Builder::new().spawn_scoped(scope, move || {
-            let gauge = Gauge { monitor, has_rate, origin: None };
+            let gauge = Gauge { monitor, has_rate, began: Instant::now(), origin: None };
             if terminal { bar(gauge, &ended) } else { lines(gauge, &ended) }
         });
         work()
@@ -79,6 +79,7 @@ fn lines(mut gauge: Gauge, ended: &Receiver<()>) {
 struct Gauge<'a> {
     monitor: &'a Monitor,
     has_rate: bool,
+    began: Instant,
     /// When some work was first seen, and how much. The time before went into tables.
     origin: Option<(Instant, f64)>,
 }
@@ -90,9 +91,11 @@ impl Gauge<'_> {
         if done == 0.0 {
             return (0.0, "starting".into());
         }
-        let (began, before) = *self.origin.get_or_insert((now, done));
+        let is_over = done >= total;
+        let origin = *self.origin.get_or_insert((now, done));
+        let (began, before) = if is_over { (self.began, 0.0) } else { origin };
         let (share, percent) = (done / total, format!("{:.1}%", 100.0 * done / total));
-        if now - began < SHORTEST_SAMPLE || done <= before {
+        if !is_over && (now - began < SHORTEST_SAMPLE || done <= before) {
             return (share, percent);
         }
         let speed = (done - before) / (now - began).as_secs_f64();
@@ -112,7 +115,7 @@ mod tests {
     #[test]
     fn the_time_left_waits_for_a_sample_and_leaves_out_the_start_up() {
         let (monitor, began) = (Monitor::default(), Instant::now());
-        let mut gauge = Gauge { monitor: &monitor, has_rate: false, origin: None };
+        let mut gauge = Gauge { monitor: &monitor, has_rate: false, began, origin: None };
         monitor.begin(60_000);
         let mut after = |seconds: f64, evens: u128| {
             monitor.advance(evens);

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use goldbach_core::Span;
+use goldbach_core::{Record, Span};
 
 use crate::job::Method;
 use crate::job::outcome::{Outcome, Proof, Status, within};
@@ -42,7 +42,7 @@ pub(super) fn head(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
     row("evens", grouped(tally.evens) + &phase2.unwrap_or_default())?;
     row("method", outcome.method_name())?;
     row("proof", proof(outcome.proof()))?;
-    if outcome.method == Method::Sieve {
+    if outcome.method == Method::Sieve && !outcome.lacks_statistics {
         let unknown = || "not counted: the journal's entries do not add up to this range".into();
         // Each n counts n - 1, and 4 counts 2 as well.
         let from = if span.first() == 4 { 2 } else { span.first() - 1 };
@@ -51,8 +51,16 @@ pub(super) fn head(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
         let primes = counted(format!("{} in {interval}", grouped(tally.primes)));
         row("primes", primes.unwrap_or_else(unknown))?;
     }
-    if let Some(record) = tally.max_p().filter(|_| outcome.has_records()) {
+    if let Some(record) = outcome.max_p() {
         row("largest p", format!("{} at n = {}", record.p, record.n))?;
+    }
+    if let Some(bound) = outcome.hard_above {
+        let said = if outcome.has_records() {
+            format!("{} with p(n) > {bound}", grouped(tally.hard().len() as u128))
+        } else {
+            "not listed: the journal's entries do not add up to this range".into()
+        };
+        row("hard", said)?;
     }
     if !outcome.workers.is_empty() {
         let seconds = outcome.elapsed.as_secs_f64();
@@ -66,14 +74,20 @@ pub(super) fn head(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
     Ok(())
 }
 
-/// Writes the records and the histogram, if they were asked for.
+/// Writes the records, the hard numbers and the histogram, if they were asked for.
 pub(super) fn tables(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
     let Outcome { span, tally, .. } = outcome;
     let width = span.last().to_string().len().max("first n".len());
-    if outcome.shows_records && outcome.has_records() {
-        writeln!(out, "\nrecords\n  {:>width$} {:>6}", "n", "p")?;
-        for record in tally.records() {
-            writeln!(out, "  {:>width$} {:>6}", record.n, record.p)?;
+    let records = if outcome.shows_records { tally.records() } else { &[] };
+    let hard: Vec<Record> = tally.hard().collect();
+    for (title, list, is_shown) in
+        [("records", records, outcome.shows_records), ("hard numbers", &hard, !hard.is_empty())]
+    {
+        if is_shown && outcome.has_records() {
+            writeln!(out, "\n{title}\n  {:>width$} {:>6}", "n", "p")?;
+            for record in list {
+                writeln!(out, "  {:>width$} {:>6}", record.n, record.p)?;
+            }
         }
     }
     if outcome.shows_histogram && outcome.has_counts() {

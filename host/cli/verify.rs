@@ -21,7 +21,7 @@ pub(super) struct Args {
     /// The first number; an odd one rounds up
     #[arg(long, value_name = "N", default_value = "4", value_parser = options::position)]
     start: u128,
-    /// How to search [default: cover; sieve with --records, --histogram, --p-small or --batch-size]
+    /// How to search [default: cover; sieve with --records, --histogram, --hard, --p-small or --batch-size]
     #[arg(long)]
     method: Option<Method>,
     /// Use no p above N; a number that needs more is unresolved
@@ -60,6 +60,9 @@ pub(super) struct Args {
     /// For each p, count the n with p(n) = p and give the first
     #[arg(long, help_heading = "Output")]
     histogram: bool,
+    /// List every n whose least prime p(n) exceeds T; alone, it is several times as fast as --records
+    #[arg(long, value_name = "T", value_parser = options::count::<u64>, help_heading = "Output")]
+    hard: Option<u64>,
     /// Write the anchors of a cover run, for `audit` to re-prove; - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     certificate: Option<PathBuf>,
@@ -78,7 +81,8 @@ impl Args {
             flags.iter().filter_map(|&(flag, value)| value.map(|_| flag)).collect()
         };
         let mut flags = given(&[("--p-small", self.p_small), ("--batch-size", self.batch_size)]);
-        let is_meant = self.method.is_some() || self.records || self.histogram;
+        let is_meant =
+            self.method.is_some() || self.records || self.histogram || self.hard.is_some();
         let cause = *flags.first().filter(|_| !is_meant && self.certificate.is_none())?;
         flags.extend(given(&[("--seg-size", self.seg_size)]));
         Some(format!(
@@ -114,6 +118,7 @@ impl Args {
             p_max: self.p_max,
             records: self.records,
             histogram: self.histogram,
+            hard: self.hard,
             certificate,
             journal: self.journal.clone(),
             no_receipts: self.no_receipts,

@@ -10,7 +10,8 @@ use super::anchors::{Anchors, Finder};
 use super::canaries::Source;
 use super::near::NearCover;
 use super::table::Table;
-use crate::job::guards::{Canary, Guards, SieveWatch, Sieving};
+use crate::job::guards::{Canary, Guards, SieveWatch};
+use crate::job::sieving::Sieving;
 use crate::job::worker::{Feed, Piece, Stop};
 use crate::platform::bits::has_bit;
 use crate::platform::error::Error;
@@ -218,15 +219,13 @@ fn near_leaves_open_exactly_the_numbers_that_need_a_larger_p_or_a_withheld_ancho
                     (&windows[0].anchors, |p: u128| p <= p_small.into() && is_prime(p));
                 assert!(anchors.iter().all(|&q| is_prime(q)));
                 assert_eq!(u128::from(settled) + open.len() as u128, span.evens());
-                let is_granted = |&q: &u128| !span.first().checked_sub(q).is_some_and(is_prime);
-                let granted: Vec<u128> = anchors.iter().copied().filter(is_granted).collect();
-                // An anchor that reaches nothing new is not listed, but may still have been applied.
-                let at_most = reference::open_evens(span, &granted, listed);
-                assert!(
-                    open[0] == span.first()
-                        && open.iter().all(|n| at_most.binary_search(n).is_ok())
-                );
+                let is_withheld = |&q: &u128| span.first().checked_sub(q).is_some_and(is_prime);
+                let withheld: Vec<u128> = anchors.iter().copied().filter(is_withheld).collect();
                 let left = reference::open_evens(span, anchors, listed);
+                let unowed = reference::open_evens(span, &withheld, listed);
+                let is_due =
+                    |n: &u128| left.binary_search(n).is_ok() || unowed.binary_search(n).is_err();
+                assert!(open[0] == span.first() && open.iter().all(is_due));
                 assert!(left.iter().all(|n| open.binary_search(n).is_ok()));
                 unreached.extend(left);
             }

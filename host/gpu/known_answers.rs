@@ -13,8 +13,9 @@ use super::rows;
 use super::sieve::SieveTables;
 use super::worker::Tables;
 use crate::cover::canaries::Source;
-use crate::job::guards::{Canary, Guards, SieveWatch, Sieving};
+use crate::job::guards::{Canary, Guards, SieveWatch};
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::{Piece, Window};
 use crate::platform::error::Error;
 
@@ -41,6 +42,7 @@ pub(super) const LONG: [Part; 3] = [
         sieve(gpu, around(10_u128.pow(12), 2000), 1000, false)?;
         // Wide enough to be sieved in full, with primes longer than a tile.
         sieve(gpu, around(10_u128.pow(12), 4000), 1000, false)?;
+        thinned(gpu, around(10_u128.pow(12), 4000), 2000, 4)?;
         EDGES.iter().try_for_each(|&edge| sieve(gpu, around(edge, 300), 1000, true))
     }),
     ("cover, on every wheel, to 2^128", |gpu| {
@@ -56,12 +58,16 @@ pub(super) const LONG: [Part; 3] = [
     }),
 ];
 
-/// The short form, which a device passes before each job that reaches up to `height`.
-pub(super) fn short(gpu: &Arc<Gpu>, height: u128, has_wheel: bool) -> Result<(), Error> {
+/// The short form, which a device passes before each job that reaches up to `height`. A job that
+/// runs the kernels of `sieve` has a `thinning`.
+pub(super) fn short(gpu: &Arc<Gpu>, height: u128, thinning: Option<u32>) -> Result<(), Error> {
     let hard: &[u128] = if height > u64::MAX.into() { &WIDE } else { &NARROW };
     hard.iter().try_for_each(|&n| oracle(gpu, n))?;
-    if !has_wheel {
-        return sieve(gpu, around(RECORD.0, 1000), RECORD.1, false);
+    if let Some(thinning) = thinning {
+        return match thinning {
+            1 => sieve(gpu, around(RECORD.0, 1000), RECORD.1, false),
+            _ => thinned(gpu, around(RECORD.0, 1000), RECORD.1, thinning),
+        };
     }
     // With a lead, and without.
     cover(gpu, sparse(30, 1024, 2), around(RECORD.0, 2000))?;
@@ -154,6 +160,21 @@ pub(super) fn sieve(
     }
     let is_right = (found.open, found.tally) == (open, tally);
     is_right.then_some(()).ok_or_else(|| fails(gpu, format!("the least primes of {span}")))
+}
+
+/// Compares the open numbers of a thinned sieve, of which there must be some but not all.
+pub(super) fn thinned(gpu: &Arc<Gpu>, span: Span, tried: u64, thinning: u32) -> Result<(), Error> {
+    let job =
+        crate::job::Job { hard: Some(tried), ..crate::job::Job::new(span.first(), span.last()) };
+    let tables = SieveTables::new(&Plan { thinning: Some(thinning), ..Plan::new(&job)? })?;
+    let Piece { settled, open, .. } = piece(gpu, &tables, span, Vec::new())?;
+    let primes: Vec<u128> = (3..=tried.into()).filter(|&p| is_prime(p)).collect();
+    let is_held = |q: u128| q > 5 && tables.sieving.holds(q) && is_prime(q);
+    let is_right =
+        settled > 0 && !open.is_empty() && open == reference::open_evens(span, &primes, is_held);
+    is_right
+        .then_some(())
+        .ok_or_else(|| fails(gpu, format!("what a thinned sieve leaves of {span}")))
 }
 
 /// Compares the anchors and the leftovers, of which there must be some but not all.

@@ -16,7 +16,8 @@ use crate::job::worker::Piece;
 use crate::platform::bits::ones;
 use crate::platform::error::Error;
 
-/// The first download has room for this many leftovers, which is more than the canaries make, and one more for each [`EVENS_PER_LEFTOVER`].
+/// The first download has room for this many leftovers, which is more than the canaries make, and
+/// one more for each [`EVENS_PER_LEFTOVER`].
 const FEW_LEFTOVERS: u64 = 128;
 /// The rules of `cover` leave a fifth of this share open, with what the canaries add.
 const EVENS_PER_LEFTOVER: u128 = 400_000_000;
@@ -48,7 +49,8 @@ pub(super) struct Readback {
 impl ReportBuffer {
     /// With room for this many `bins`.
     pub fn new(gpu: &Arc<Gpu>, stream: usize, bins: usize) -> Result<Self, Error> {
-        let leftovers_at = size_of::<Report>() + bins * size_of::<Bin>();
+        // A spare bin keeps a count that is one place off out of the leftovers, so the guards name it.
+        let leftovers_at = size_of::<Report>() + (bins + 1) * size_of::<Bin>();
         let bytes = leftovers_at + MAX_LEFTOVERS as usize * size_of::<Leftover>();
         Ok(Self {
             gpu: Arc::clone(gpu),
@@ -159,7 +161,8 @@ impl ReportBuffer {
 
     /// The checked counts and leftovers of `span`, whose offsets count from `origin`.
     pub fn read_back(&mut self, span: Span, origin: u128, gap: u64) -> Result<Readback, Error> {
-        let report @ Report { settled, open, primes, listed, .. } = self.report()?;
+        let report @ Report { settled, open, primes, listed, .. } =
+            self.report().map_err(|error| Error::Fault(format!("{error}, on {span}")))?;
         if u128::from(settled) + u128::from(open) != span.evens() {
             let cause =
                 format!("its counts for {span} do not add up: {settled} settled, {open} open");

@@ -7,7 +7,7 @@ use super::cover::{CoverTables, LevelTables};
 use super::devices::{self, Device};
 use super::driver::{Gpu, STREAMS};
 use super::known_answers;
-use super::sieve::SieveTables;
+use super::sieve::{self, SieveTables};
 use super::worker::{GpuWorker, Slots, Tables};
 use crate::cover::planner::Ladder;
 use crate::cover::planner::costs::GPU;
@@ -38,8 +38,8 @@ pub(crate) fn workers(
         let tables = levels.iter().map(|level| LevelTables::new(level.rule, level.span));
         Ok(Box::new(CoverTables::new(tables.collect::<Result<_, Error>>()?, plan.certificate)))
     };
-    let open =
-        || open(devices::take(&usable, gpus, plan.local_rank, monitor)?, plan, !levels.is_empty());
+    let thinning = levels.is_empty().then(|| sieve::sieving(plan).thinning);
+    let open = || open(devices::take(&usable, gpus, plan.local_rank, monitor)?, plan, thinning);
     let (tables, opened) = meanwhile(build, open);
     let opened = opened?;
     if opened.is_empty() {
@@ -78,10 +78,10 @@ pub(crate) fn workers(
 }
 
 /// Compiles the module for each device, and asks it the known answers, all side by side.
-fn open(devices: Vec<Device>, plan: &Plan, has_rule: bool) -> Result<Vec<Arc<Gpu>>, Error> {
+fn open(devices: Vec<Device>, plan: &Plan, thinning: Option<u32>) -> Result<Vec<Arc<Gpu>>, Error> {
     let open = |device: Device| -> Result<Arc<Gpu>, Error> {
         let gpu = Gpu::open(device, PTX)?;
-        gpu.watching(|| known_answers::short(&gpu, plan.span.last(), has_rule))?;
+        gpu.watching(|| known_answers::short(&gpu, plan.span.last(), thinning))?;
         Ok(gpu)
     };
     let mut opened = Vec::new();

@@ -4,9 +4,10 @@
 //! whose partitions are withheld, so that only honest work leaves it open. It goes through the same loop
 //! and the same list as all other numbers. The pool draws it, looks for it, and undoes its effect.
 
+use goldbach_core::Span;
 use goldbach_core::cover::Rule;
-use goldbach_core::{Span, estimate};
 
+use super::sieving::Sieving;
 use crate::platform::error::Error;
 
 /// The most numbers in the tail of a sieve's piece. No known p(n) is a third of this.
@@ -31,40 +32,6 @@ pub(crate) struct Canary {
     /// Bit i withholds anchor i from the whole of its window and class. If that is one of the lead,
     /// they are covered as if they had no lead.
     pub withheld: u128,
-}
-
-/// How Phase 1 of `sieve` runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Sieving {
-    /// It tries every p up to this. That may be below the plan's `p_small`: Phase 2 tries the rest.
-    pub tried: u64,
-    /// It knows only the primes q for which q / 30, rounded down, is a multiple of this. It is 1 if
-    /// the plan has statistics.
-    pub thinning: u32,
-}
-
-impl Sieving {
-    /// The distance between two numbers of a residue that the sieve holds.
-    pub fn step(self) -> u64 {
-        30 * u64::from(self.thinning)
-    }
-
-    /// About what share of the evens near `height` Phase 1 leaves open.
-    pub fn open_share(self, height: u128) -> f64 {
-        // By Hardy and Littlewood, an n without small odd factors has this many partitions for each p,
-        // times the density of primes. The other two are fitted to counts at 4e18.
-        const TWIN_FACTOR: f64 = 1.32;
-        const POOR_SHARE: f64 = 0.37;
-        const EVENNESS: f64 = 1.07;
-        let primes = self.tried as f64 / (estimate::prime_gap(self.tried.into()) - 1.0).max(1.0);
-        let partitions = TWIN_FACTOR * primes / estimate::prime_gap(height);
-        POOR_SHARE * (-EVENNESS * partitions / f64::from(self.thinning)).exp()
-    }
-
-    /// Whether the sieve has a place for `q`.
-    pub fn holds(self, q: u128) -> bool {
-        q % u128::from(self.step()) < 30
-    }
 }
 
 /// What the pool asks of Phase 1 of `sieve`.

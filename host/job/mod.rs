@@ -6,6 +6,7 @@ pub(crate) mod monitor;
 pub(crate) mod outcome;
 pub(crate) mod plan;
 pub(crate) mod shard;
+pub(crate) mod sieving;
 pub(crate) mod spans;
 pub(crate) mod timings;
 pub(crate) mod worker;
@@ -62,7 +63,7 @@ pub struct Job {
     pub start: u128,
     /// The last number. It is rounded down to an even number.
     pub limit: u128,
-    /// By default `Cover`, unless `records`, `histogram`, `p_small` or `batch_size` is set.
+    /// By default `Cover`, unless `records`, `histogram`, `hard`, `p_small` or `batch_size` is set.
     pub method: Option<Method>,
     /// The GPUs to use.
     pub gpus: Gpus,
@@ -80,6 +81,9 @@ pub struct Job {
     pub records: bool,
     /// Report how often each p is the least.
     pub histogram: bool,
+    /// List each n whose p(n) exceeds this, in [`Tally::hard`](crate::Tally::hard). Without `records` and
+    /// `histogram` the sieve may then be thinned: primes are not counted, and only hard numbers are records.
+    pub hard: Option<u64>,
     /// Write the anchors of a `Cover` run to this file; `-` is standard output.
     pub certificate: Option<PathBuf>,
     /// Record progress in this folder, and skip what it already covers.

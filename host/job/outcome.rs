@@ -95,6 +95,8 @@ pub struct Outcome {
     pub unresolved: Option<u128>,
     /// The bound on p under which `unresolved` was looked for, if there was one.
     pub p_max: Option<u64>,
+    /// The bound above which `tally` lists the hard numbers, if it does.
+    pub hard_above: Option<u64>,
     /// Wall time.
     pub elapsed: Duration,
     /// Who did what.
@@ -106,6 +108,8 @@ pub struct Outcome {
     pub(crate) first_undone: Option<u128>,
     /// Some of `uncounted` were not searched for records either.
     pub(crate) lacks_records: bool,
+    /// The sieve was free to be thinned: no primes are counted, and only hard numbers are records.
+    pub(crate) lacks_statistics: bool,
     /// A report on journals of both methods. It shows what one on `Cover` would.
     pub(crate) mixed: bool,
     /// Its entries differ in what they count as Phase 2.
@@ -122,6 +126,8 @@ impl Outcome {
         let blank = Self::blank(plan.span, plan.method);
         Self {
             p_max: plan.bound(),
+            hard_above: plan.hard,
+            lacks_statistics: !plan.has_statistics(),
             shows_records: plan.records,
             shows_histogram: plan.histogram,
             ..blank
@@ -136,11 +142,13 @@ impl Outcome {
             tally: Tally::default(),
             unresolved: None,
             p_max: None,
+            hard_above: None,
             elapsed: Duration::ZERO,
             workers: Vec::new(),
             uncounted: Vec::new(),
             first_undone: None,
             lacks_records: false,
+            lacks_statistics: false,
             mixed: false,
             lacks_phase2: false,
             conflict: false,
@@ -165,6 +173,18 @@ impl Outcome {
     /// Whether the records are of all finished numbers.
     pub(crate) fn has_records(&self) -> bool {
         self.method == Method::Sieve && !self.lacks_records && !self.conflict
+    }
+
+    pub(crate) fn has_primes(&self) -> bool {
+        self.has_counts() && !self.lacks_statistics
+    }
+
+    /// The largest p(n) of the finished numbers, if it is known. Without statistics it is only if it is hard.
+    pub(crate) fn max_p(&self) -> Option<Record> {
+        let is_hard = |record: &Record| self.hard_above.is_some_and(|bound| record.p > bound);
+        let is_known =
+            |record: &Record| self.has_records() && (!self.lacks_statistics || is_hard(record));
+        self.tally.max_p().filter(is_known)
     }
 
     /// `Verified` only if the count of finished numbers is that of the range.
@@ -206,8 +226,13 @@ impl Serialize for Outcome {
         map.serialize_entry("seconds", &self.elapsed.as_secs_f64())?;
         map.serialize_entry("workers", &self.workers.iter().map(worker).collect::<Value>())?;
         if self.method == Method::Sieve {
-            map.serialize_entry("primes", &counts.then(|| tally.primes.to_string()))?;
-            map.serialize_entry("max_p", &tally.max_p().filter(|_| records).as_ref().map(record))?;
+            map.serialize_entry("primes", &self.has_primes().then(|| tally.primes.to_string()))?;
+            map.serialize_entry("max_p", &self.max_p().as_ref().map(record))?;
+        }
+        if let Some(bound) = self.hard_above {
+            let list = tally.hard().map(|hard| record(&hard));
+            map.serialize_entry("hard_above", &bound.to_string())?;
+            map.serialize_entry("hard", &records.then(|| list.collect::<Value>()))?;
         }
         if self.shows_records {
             let list = tally.records().iter().map(record);

@@ -2,6 +2,7 @@
 
 use goldbach_core::{Bin, Record, Span, Tally};
 
+use super::sieving::Sieving;
 use super::{Job, Method};
 use crate::platform::error::Error;
 use crate::platform::launcher::{self, LocalRank};
@@ -9,6 +10,12 @@ use crate::platform::launcher::{self, LocalRank};
 pub(crate) const DEFAULT_P_SMALL: u64 = 1_000_000;
 const MAX_P_SMALL: u64 = 4_000_000_000;
 const MAX_THREADS: usize = 4096;
+/// A job is refused if its list of hard numbers is expected to be longer: some tens of MB of JSON.
+const MOST_HARD: u128 = 1_000_000;
+/// The share of hard numbers is estimated to within this factor.
+const HARD_MARGIN: f64 = 3.0;
+/// A shorter range is sieved in full. It takes a millisecond, and thinning would save none of that.
+const LEAST_THINNED: u128 = 1 << 20;
 
 /// What workers and recorders need to know of a job.
 #[derive(Clone, Debug)]
@@ -30,6 +37,8 @@ pub(crate) struct Plan {
     pub histogram: bool,
     /// Each n whose p(n) exceeds this is listed.
     pub hard: Option<u64>,
+    /// The thinning of the sieve, if the workers are not to choose it. Only tests set it.
+    pub thinning: Option<u32>,
     /// Whether a certificate is written. Pieces must then carry every anchor that they used.
     pub certificate: bool,
     /// Set under `srun` and `mpirun`, whose processes on one node have to share its GPUs.
@@ -68,6 +77,7 @@ impl Plan {
         let sieve_option = [
             ("--records", job.records),
             ("--histogram", job.histogram),
+            ("--hard", job.hard.is_some()),
             ("--p-small", job.p_small.is_some()),
             ("--batch-size", job.batch_size.is_some()),
         ]
@@ -79,7 +89,7 @@ impl Plan {
             Method::Cover
         });
         match (method, sieve_option) {
-            (Method::Cover, Some(name)) if job.records || job.histogram => {
+            (Method::Cover, Some(name)) if job.records || job.histogram || job.hard.is_some() => {
                 return refuse(format!(
                     "{name} needs --method=sieve: cover does not find the least p"
                 ));
@@ -91,6 +101,10 @@ impl Plan {
                 return refuse(format!("--certificate needs --method=cover{cause}"));
             }
             _ => {}
+        }
+
+        if let Some(bound) = job.hard {
+            check_hard(whole, bound)?;
         }
 
         let p_max = job.p_max.unwrap_or(u64::MAX);
@@ -108,7 +122,8 @@ impl Plan {
             batch_size: job.batch_size.unwrap_or(u64::MAX),
             records: job.records,
             histogram: job.histogram,
-            hard: None,
+            hard: job.hard,
+            thinning: None,
             certificate: job.certificate.is_some(),
             local_rank: LocalRank::read(&launcher::variable),
         })
@@ -117,6 +132,20 @@ impl Plan {
     /// Whether the result has the count of primes and the records, which take a full sieve.
     pub fn has_statistics(&self) -> bool {
         self.method == Method::Sieve && (self.hard.is_none() || self.records || self.histogram)
+    }
+
+    /// How a worker's Phase 1 of `sieve` is to run, if it can try the p up to `largest_p`, and a leftover
+    /// costs it as much as `leftover` evens of a full sieve.
+    pub fn sieving(&self, largest_p: u64, leftover: f64) -> Sieving {
+        // Every hard number stays open, so that Phase 2 finds its p.
+        let tried = largest_p.min(self.p_small).min(self.hard.unwrap_or(u64::MAX));
+        let needs_all = self.has_statistics() || self.certificate;
+        match self.thinning {
+            _ if needs_all => Sieving { tried, thinning: 1 },
+            Some(thinning) => Sieving { tried, thinning },
+            None if self.span.evens() < LEAST_THINNED => Sieving { tried, thinning: 1 },
+            None => Sieving::cheapest(tried, self.span.last(), leftover),
+        }
     }
 
     /// Enters the p(n) of one number in `tally`, wherever it belongs.
@@ -137,4 +166,21 @@ impl Plan {
     pub fn bound(&self) -> Option<u64> {
         Some(self.p_max).filter(|&bound| bound < u64::MAX)
     }
+}
+
+/// Refuses a `bound` above which too many numbers of `span` would lie.
+fn check_hard(span: Span, bound: u64) -> Result<(), Error> {
+    let will_do = |tried: u64| {
+        let share = HARD_MARGIN * Sieving { tried, thinning: 1 }.open_share(span.last());
+        share.min(1.0) * span.evens() as f64 <= MOST_HARD as f64
+    };
+    if will_do(bound) {
+        return Ok(());
+    }
+    let enough = (bound.next_multiple_of(10)..).step_by(10).find(|&bound| will_do(bound));
+    Err(Error::Input(format!(
+        "--hard={bound} may list more than {MOST_HARD} numbers of this range, which is the limit; \
+         --hard={} would do, and --histogram counts the others",
+        enough.expect("the share falls to nothing")
+    )))
 }

@@ -1,109 +1,72 @@
 //! Sieving primes that hit a tile seldom or never. Each waits in the bucket of the tile that its
-//! next multiple falls in, so a tile sees only the primes that hit it. Multiples p m run over the
-//! m coprime to 210, since the patterns have struck the others.
+//! next multiple falls in, so a tile sees only the primes that hit it.
 
 use std::ptr;
 
 use memmap2::MmapMut;
 
-use super::wheel::{RESIDUES, bit_of, strike};
+use super::layout::{Divider, Layout};
+use super::spokes::{STATE_BITS, Spokes};
 use crate::platform::memory;
 
-const SPOKES: usize = 48;
-const STATE_BITS: u32 = 9;
-/// The widest gap between two m.
-const WIDEST_GAP: usize = 10;
+/// An entry has 32 bits for a prime's steps, and the least step is 30.
+pub(crate) const LARGEST_PRIME: u64 = 30 << 32;
 
 /// Buckets are chains of blocks of this size and alignment. The first slot of a block points to
 /// the one before.
 const BLOCK: usize = 4096;
 const LARGEST_SLAB: usize = 32 << 20;
 
-/// A prime and its next multiple: p / 30 in the high half; in the low half the multiple's byte
-/// within its tile, above `STATE_BITS` of index into `STEPS`.
+/// A prime and its next multiple: p / step in the high half; in the low half the multiple's byte
+/// within its tile, above `STATE_BITS` of its state.
 type Entry = u64;
 pub(super) const BYTES_PER_PRIME: usize = size_of::<Entry>();
-
-/// How to strike p m and get to the next multiple, for one pair of p mod 30 and m mod 210.
-#[derive(Clone, Copy)]
-#[repr(C, align(8))]
-struct Step {
-    mask: u8,
-    /// The byte advances by `gap` * (p / 30) + `carry`.
-    gap: u8,
-    carry: u8,
-    next: u32,
-}
-
-/// For each m mod 210, how far off the first m' >= m coprime to 210 is, and which spoke that is.
-static NEXT_SPOKE: [(u8, u8); 210] = {
-    // 209 is the last spoke.
-    let (mut table, mut m) = ([(0, SPOKES as u8 - 1); 210], 209);
-    while m > 0 {
-        let (distance, spoke) = table[m];
-        m -= 1;
-        let coprime = bit_of(m as u64).is_some() && m % 7 != 0;
-        table[m] = if coprime { (0, spoke - 1) } else { (distance + 1, spoke) };
-    }
-    table
-};
-
-static STEPS: [Step; 1 << STATE_BITS] = {
-    let (mut steps, mut i) =
-        ([Step { mask: u8::MAX, gap: 0, carry: 0, next: 0 }; 1 << STATE_BITS], 0);
-    while i < 8 * 210 {
-        let (class, m) = (i / 210, i % 210);
-        if let (0, spoke) = NEXT_SPOKE[m] {
-            let (p, (distance, next)) = (RESIDUES[class] as usize, NEXT_SPOKE[(m + 1) % 210]);
-            let gap = distance as usize + 1;
-            steps[class * SPOKES + spoke as usize] = Step {
-                mask: strike((p * m) as u64),
-                gap: gap as u8,
-                carry: (p * (m + gap) / 30 - p * m / 30) as u8,
-                next: (class * SPOKES + next as usize) as u32,
-            };
-        }
-        i += 1;
-    }
-    steps
-};
 
 pub(super) struct Buckets {
     /// The free slot of each bucket's newest block; index 0 is the current tile's.
     tails: Vec<*mut Entry>,
     tile_bits: u32,
-    largest: u32,
+    largest: u64,
+    step: Divider,
+    spokes: &'static Spokes,
     blocks: Blocks,
 }
 
 impl Buckets {
     /// For primes up to `largest`, and tiles of `tile` bytes, a power of two.
-    pub fn new(largest: u32, tile: usize) -> Self {
-        assert!(tile.is_power_of_two() && tile.ilog2() + STATE_BITS <= 32);
-        let mut blocks = Blocks::default();
-        let longest_step = WIDEST_GAP * (largest as usize / 30 + 1);
-        let tails = (0..longest_step / tile + 2).map(|_| blocks.start(ptr::null_mut())).collect();
-        Self { tails, tile_bits: tile.ilog2(), largest, blocks }
+    pub fn new(layout: &Layout, largest: u64, tile: usize) -> Self {
+        assert!(
+            tile.is_power_of_two() && tile.ilog2() + STATE_BITS <= 32 && largest <= LARGEST_PRIME
+        );
+        let (step, spokes, mut blocks) = (layout.step, Spokes::of(layout), Blocks::default());
+        let longest_move = (spokes.widest_gap * (largest / step.divisor + 1)) as usize;
+        let tails = (0..longest_move / tile + 2).map(|_| blocks.start(ptr::null_mut())).collect();
+        Self { tails, tile_bits: tile.ilog2(), largest, step, spokes, blocks }
     }
 
     /// Adds the prime `p`, from its first multiple at or above both p * p and `low`, which is the
     /// current tile's first number. p * p must not lie past this tile. If that multiple is more
     /// than `reach` above `low`, the prime is not needed.
     #[inline]
-    pub fn add(&mut self, p: u32, low: u128, reach: u64) {
+    pub fn add(&mut self, p: u64, low: u128, reach: u64) {
         assert!(p <= self.largest);
-        let p = u64::from(p);
-        let (m, ahead) = match u64::try_from(low) {
-            Ok(low) if p * p >= low => (p % 210, p * p - low),
+        let square = u128::from(p) * u128::from(p);
+        let (m, ahead): (u128, u64) = match u64::try_from(low) {
+            _ if square >= low => (p.into(), (square - low) as u64),
             // `low` itself is a multiple of 30, and so of no use.
-            Ok(low) => ((low / p + 1) % 210, p - low % p),
-            Err(_) => (((low / u128::from(p) + 1) % 210) as u64, p - (low % u128::from(p)) as u64),
+            Ok(low) => ((low / p + 1).into(), p - low % p),
+            Err(_) => {
+                let m = low / u128::from(p) + 1;
+                (m, (m as u64).wrapping_mul(p).wrapping_sub(low as u64))
+            }
         };
-        let (distance, spoke) = NEXT_SPOKE[m as usize];
-        let ahead = ahead + p * u64::from(distance);
-        if let (true, Some(class)) = (ahead <= reach, bit_of(p)) {
-            let (byte, state) = (ahead / 30, (class * SPOKES) as u64 + u64::from(spoke));
-            let entry = (p / 30) << 32 | (byte & ((1 << self.tile_bits) - 1)) << STATE_BITS | state;
+        let (steps, residue) = self.step.divide(p);
+        let (distance, state) =
+            self.spokes.first_from(Layout::class_of(residue), self.spokes.reduce(m));
+        let ahead = ahead + p * distance;
+        if ahead <= reach {
+            let (byte, _) = self.step.divide(ahead);
+            let entry = steps << 32 | (byte & ((1 << self.tile_bits) - 1)) << STATE_BITS | state;
             // SAFETY: the tail is one of ours.
             unsafe { self.blocks.push(&mut self.tails[(byte >> self.tile_bits) as usize], entry) };
         }
@@ -144,17 +107,17 @@ impl Buckets {
     #[inline(never)]
     fn strike_entries(&mut self, entries: &[Entry], upcoming: *const Entry, tile: &mut [u8]) {
         let (tile_bits, tails) = (self.tile_bits, self.tails.as_mut_slice());
-        let within = (1 << tile_bits) - 1;
+        let (within, moves) = ((1 << tile_bits) - 1, &*self.spokes.moves);
         for (index, &entry) in entries.iter().enumerate() {
             prefetch(upcoming.wrapping_add(index));
-            let step = &STEPS[entry as usize % STEPS.len()];
-            let (thirties, byte) = (entry >> 32, u64::from(entry as u32 >> STATE_BITS));
-            let next = byte + thirties * u64::from(step.gap) + u64::from(step.carry);
-            let entry = thirties << 32 | (next & within) << STATE_BITS | u64::from(step.next);
+            let next_move = &moves[entry as usize % moves.len()];
+            let (steps, byte) = (entry >> 32, u64::from(entry as u32 >> STATE_BITS));
+            let next = byte + steps * u64::from(next_move.gap) + u64::from(next_move.carry);
+            let entry = steps << 32 | (next & within) << STATE_BITS | u64::from(next_move.next);
             // SAFETY: every entry's byte was masked to the size of a tile. `new` made a bucket for
-            // the longest step of the largest prime that `add` lets in, from a tile's last byte.
+            // the longest move of the largest prime that `add` lets in, from a tile's last byte.
             unsafe {
-                *tile.get_unchecked_mut(byte as usize) &= step.mask;
+                *tile.get_unchecked_mut(byte as usize) &= next_move.mask;
                 self.blocks.push(tails.get_unchecked_mut((next >> tile_bits) as usize), entry);
             }
         }

@@ -2,13 +2,13 @@
 //!
 //! `tiles` sieves an interval on a wheel of 30: byte i holds the eight numbers 30 i + `RESIDUES`,
 //! and a set bit is a prime. The layout and the split by size of prime are those of Kim Walisch's
-//! primesieve; the buckets are Tomás Oliveira e Silva's idea.
+//! primesieve; the buckets are Tomás Oliveira e Silva's idea. `layout` thins it, to one byte in several.
 //!
 //! | sieving primes | module | how |
 //! |---|---|---|
 //! | below 180 | `patterns` | repeating patterns, ANDed as vectors |
 //! | up to the length of a tile | `turns` | eight multiples a step, with constant masks |
-//! | larger | `buckets` | each waits in the bucket of the next tile that it hits |
+//! | larger | `buckets`, `spokes` | each waits in the bucket of the next tile that it hits |
 //! | past the chosen depth | `tiles` | the survivors go to the primality test |
 //!
 //! `progression` sieves one residue class instead, which is what `cover` needs.
@@ -17,10 +17,12 @@ mod buckets;
 pub(crate) mod count;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
+mod layout;
 mod patterns;
 pub(crate) mod progression;
 pub(crate) mod screen;
 pub(crate) mod small;
+mod spokes;
 pub(crate) mod table;
 #[cfg(test)]
 mod tests;

@@ -1,9 +1,9 @@
 //! The smallest sieving primes, as repeating patterns.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
+use super::layout::{Layout, THINNEST};
 use super::small::small_primes;
-use super::wheel::{RESIDUES, strike};
 use crate::platform::vector::form::Form;
 use crate::platform::vector::kernel::{Kernel, Vector, WIDEST};
 
@@ -23,7 +23,12 @@ struct Pattern {
     bytes: Vec<u8>,
 }
 
-static PATTERNS: LazyLock<Vec<Pattern>> = LazyLock::new(|| {
+fn patterns(layout: &Layout) -> &'static [Pattern] {
+    static ALL: [OnceLock<Vec<Pattern>>; THINNEST as usize] = [const { OnceLock::new() }; _];
+    ALL[layout.thinning as usize - 1].get_or_init(|| make_patterns(layout))
+}
+
+fn make_patterns(layout: &Layout) -> Vec<Pattern> {
     let primes = small_primes().iter().skip(3).take_while(|&&p| p <= LARGEST);
     let mut left: Vec<usize> = primes.map(|&p| p as usize).collect();
     let mut patterns = Vec::new();
@@ -33,23 +38,25 @@ static PATTERNS: LazyLock<Vec<Pattern>> = LazyLock::new(|| {
         while left.first().is_some_and(|p| p * group.iter().product::<usize>() <= LONGEST) {
             group.push(left.remove(0));
         }
-        patterns.push(Pattern::new(&group));
+        patterns.push(Pattern::new(layout, &group));
     }
     patterns
-});
+}
 
 impl Pattern {
-    fn new(primes: &[usize]) -> Self {
+    fn new(layout: &Layout, primes: &[usize]) -> Self {
         let period = primes.iter().product::<usize>();
         let period = period * (STEP / period + 1);
         let mut bytes = vec![u8::MAX; period + STEP];
         for &p in primes {
-            for multiple in RESIDUES.map(|m| p * usize::from(m)) {
+            let step = layout.step.divisor as usize;
+            let class = &layout.classes[Layout::class_of((p % step) as u64)];
+            for (bit, m) in class.multipliers.into_iter().enumerate() {
                 bytes
                     .iter_mut()
-                    .skip(multiple / 30)
+                    .skip(p * m as usize / step)
                     .step_by(p)
-                    .for_each(|byte| *byte &= strike(multiple as u64));
+                    .for_each(|byte| *byte &= !(1 << bit));
             }
         }
         Self { period, bytes }
@@ -59,28 +66,27 @@ impl Pattern {
 /// Fills consecutive stretches of a sieve with what the patterns leave standing. They strike out
 /// their own primes too, and leave 1.
 pub(super) struct Patterns {
+    patterns: &'static [Pattern],
     phases: Vec<usize>,
 }
 
 impl Patterns {
     /// The first stretch will start at byte `origin`.
-    pub fn new(origin: u128) -> Self {
-        Self {
-            phases: PATTERNS
-                .iter()
-                .map(|pattern| (origin % pattern.period as u128) as usize)
-                .collect(),
-        }
+    pub fn new(layout: &Layout, origin: u128) -> Self {
+        let patterns = patterns(layout);
+        let phases = patterns.iter().map(|pattern| (origin % pattern.period as u128) as usize);
+        Self { patterns, phases: phases.collect() }
     }
 
     /// The length of `stretch` is a multiple of `STEP`.
     pub fn fill(&mut self, form: Form, stretch: &mut [u8]) {
         assert!(stretch.len().is_multiple_of(STEP));
-        form.run(Fill { phases: &mut self.phases, stretch });
+        form.run(Fill { patterns: self.patterns, phases: &mut self.phases, stretch });
     }
 }
 
 struct Fill<'a> {
+    patterns: &'a [Pattern],
     phases: &'a mut [usize],
     stretch: &'a mut [u8],
 }
@@ -90,7 +96,7 @@ impl Kernel for Fill<'_> {
 
     #[inline(always)]
     fn run<V: Vector>(self) {
-        let (patterns, step) = (&*PATTERNS, LANES * V::BYTES);
+        let (patterns, step) = (self.patterns, LANES * V::BYTES);
         for out in self.stretch.chunks_exact_mut(step) {
             let mut lanes = [V::load(&[u8::MAX; WIDEST]); LANES];
             for (pattern, phase) in patterns.iter().zip(&mut *self.phases) {

@@ -2,21 +2,27 @@
 
 use goldbach_core::{is_prime, isqrt};
 
+use super::layout::{Layout, THINNEST};
 use super::progression::Progression;
 use super::table::PrimeTable;
 use super::tiles::{FULL_TILE, HISTORY, Primes, Tiles};
-use super::wheel::offset_of;
 use crate::platform::bits::set_bits;
 use crate::platform::vector::form::Form;
 
 /// Every number that `tiles` leaves standing. Each tile's history must be the end of the last.
-fn standing(mut tiles: Tiles) -> Vec<u128> {
+fn standing(tiles: Tiles) -> Vec<u128> {
+    standing_thinned(tiles, 1)
+}
+
+fn standing_thinned(mut tiles: Tiles, thinning: u32) -> Vec<u128> {
+    let (step, offset_of) = (30 * u128::from(thinning), |bit| Layout::of(thinning).offset_of(bit));
     let (mut numbers, mut tail) = (Vec::new(), vec![0; HISTORY]);
     let mut is_first = true;
     while let Some(tile) = tiles.next_tile() {
         assert!(is_first || tile.bytes[..HISTORY] == tail);
-        numbers
-            .extend(set_bits(tile.own()).map(|bit| 30 * tile.origin + u128::from(offset_of(bit))));
+        numbers.extend(
+            set_bits(tile.own()).map(|bit| step * tile.origin + u128::from(offset_of(bit))),
+        );
         (tail, is_first) = (tile.bytes[tile.bytes.len() - HISTORY..].to_vec(), false);
     }
     numbers
@@ -48,7 +54,7 @@ fn several_tiles_are_exact_in_every_form() {
         let high = low + 65 * tile as u128;
         let expected = primes_in(low, high);
         for form in Form::available() {
-            let tiles = Tiles::sized(low, high, isqrt(high) as u32, tile, form);
+            let tiles = Tiles::sized(low..=high, 1, isqrt(high), tile, form);
             assert!(standing(tiles) == expected, "{low} {}", form.name());
         }
     }
@@ -56,9 +62,10 @@ fn several_tiles_are_exact_in_every_form() {
 
 #[test]
 fn primes_whose_squares_lie_far_ahead_spare_the_first_tile() {
-    let mut tiles = Tiles::sized(0, 1 << 40, 1 << 20, FULL_TILE[1], Form::best());
-    let found: Vec<u128> =
-        set_bits(tiles.next_tile().unwrap().own()).map(|bit| offset_of(bit).into()).collect();
+    let mut tiles = Tiles::sized(0..=1 << 40, 1, 1 << 20, FULL_TILE[1], Form::best());
+    let found: Vec<u128> = set_bits(tiles.next_tile().unwrap().own())
+        .map(|bit| Layout::of(1).offset_of(bit).into())
+        .collect();
     assert!(found == primes_in(7, 30 * FULL_TILE[1] as u128));
 }
 
@@ -66,7 +73,7 @@ fn primes_whose_squares_lie_far_ahead_spare_the_first_tile() {
 fn a_full_sieve_is_exact_at_the_last_prime_square_below_2_to_the_64() {
     let square: u128 = 4_294_967_291 * 4_294_967_291;
     let (low, high) = (square - 300_000, square + 300_000);
-    let tiles = Tiles::sized(low, high, isqrt(high) as u32, FULL_TILE[1], Form::best());
+    let tiles = Tiles::sized(low..=high, 1, isqrt(high), FULL_TILE[1], Form::best());
     assert!(standing(tiles) == primes_in(low, high));
 }
 
@@ -74,9 +81,40 @@ fn a_full_sieve_is_exact_at_the_last_prime_square_below_2_to_the_64() {
 fn a_full_sieve_over_many_tiles_at_4e18_has_the_known_count() {
     // Wide enough for the primes above 2^26 to hit again. From `primesieve 4e18 -d4e8`.
     let (low, high) = (4 * 10_u128.pow(18), 4 * 10_u128.pow(18) + 400_000_000);
-    let found = standing(Tiles::sized(low, high, isqrt(high) as u32, FULL_TILE[1], Form::best()));
+    let found = standing(Tiles::sized(low..=high, 1, isqrt(high), FULL_TILE[1], Form::best()));
     assert_eq!(found.len(), 9341429);
     assert!(found.ends_with(&primes_in(high - 300_000, high)));
+}
+
+#[test]
+fn a_thinned_sieve_holds_exactly_the_primes_of_its_turns() {
+    let (tile, form) = (FULL_TILE[0], Form::best());
+    for thinning in (2..=THINNEST).filter(|thinning| 27_000 % thinning == 0) {
+        let step = 30 * u128::from(thinning);
+        // From the bottom, over the first buckets, in several tiles with long moves, and partial.
+        for (low, bytes, depth) in [
+            (0, 5000, None),
+            (262_147 * 262_147 - step * tile as u128, tile + 9000, None),
+            ((1 << 50) + 77, 3 * tile, None),
+            ((1 << 64) - 100_000, 20_000, Some(100_000)),
+            (u128::MAX - step * 700, 700, Some(200)),
+        ] {
+            let high = low + step * bytes as u128;
+            let tiles =
+                Tiles::sized(low..=high, thinning, depth.unwrap_or(isqrt(high)), tile, form);
+            let expected = Primes::new(low.max(7), high).filter(|q| q % step < 30);
+            assert!(standing_thinned(tiles, thinning).into_iter().eq(expected), "{thinning} {low}");
+        }
+    }
+}
+
+#[test]
+fn a_full_sieve_is_exact_at_the_first_prime_square_past_2_to_the_64() {
+    let square: u128 = 4_294_967_311 * 4_294_967_311;
+    let (low, high) = (square - 200_000, square + 200_000);
+    let tiles = Tiles::sized(low..=high, 1, isqrt(high), FULL_TILE[1], Form::best());
+    assert!(standing(tiles) == primes_in(low, high));
+    assert_eq!(Tiles::depth(1 << 30, high, 1), 4_294_967_311);
 }
 
 #[test]
@@ -87,7 +125,8 @@ fn partial_sieves_are_exact_at_any_depth() {
         let expected = primes_in(low, high);
         for depth in [0, 181, 8_209, 65_537, 1_000_000] {
             assert!(
-                standing(Tiles::sized(low, high, depth, FULL_TILE[0], Form::best())) == expected,
+                standing(Tiles::sized(low..=high, 1, depth, FULL_TILE[0], Form::best()))
+                    == expected,
                 "{middle} {depth}"
             );
         }

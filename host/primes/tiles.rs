@@ -1,18 +1,22 @@
 //! The primes of an interval, one cache-sized tile at a time.
 
 use std::iter::Peekable;
+use std::ops::RangeInclusive;
 
 use goldbach_core::{estimate, isqrt};
 
 use super::buckets::{BYTES_PER_PRIME, Buckets};
+use super::layout::Layout;
 use super::patterns::{self, Patterns};
 use super::screen::{retain_primes, retain_screened};
 use super::small::small_primes;
 use super::turns::Turns;
-use super::wheel::{bits_below, offset_of, strike};
-use crate::platform::bits::{ones, set_bits, words};
+use super::wheel::{RESIDUES, bits_below};
+use crate::platform::bits::set_bits;
 use crate::platform::memory;
 use crate::platform::vector::form::Form;
+
+pub(crate) use super::buckets::LARGEST_PRIME;
 
 /// Each tile comes with this many bytes of what lies before it.
 pub(crate) const HISTORY: usize = 512;
@@ -30,18 +34,20 @@ const L1_PRIME: u32 = 8 << 10;
 /// Setting up the sieving primes costs about this many times less for each number of depth than
 /// the primality test does for each number of width.
 const DEPTH_PER_WIDTH: u128 = 40;
-const DEEPEST_PARTIAL: u32 = 1 << 24;
+/// A partial sieve goes no deeper. Twice the depth would save only one test in 25.
+const DEEPEST_PARTIAL: u128 = 1 << 24;
 
 fn full_tile() -> usize {
     1 << (memory::l2_cache().unwrap_or(0) / 2).clamp(FULL_TILE[0], FULL_TILE[1]).ilog2()
 }
 
-/// Sieves `[low, high]`. Exactly the primes from 7 up in that interval are left standing.
+/// Sieves `[low, high]`. Exactly the primes from 7 up that its layout holds are left standing.
 pub(crate) struct Tiles {
     form: Form,
+    layout: &'static Layout,
     low: u128,
     high: u128,
-    depth: u32,
+    depth: u64,
     /// The first byte of the next tile.
     origin: u128,
     tile: usize,
@@ -58,7 +64,7 @@ pub(crate) struct Tiles {
 
 /// One tile of a [`Tiles`].
 pub(crate) struct Tile<'a> {
-    /// The index of its first byte: it starts at 30 times this.
+    /// The index of its first byte: it starts at the step times this.
     pub origin: u128,
     /// [`HISTORY`] bytes, and then its own: a multiple of 2048.
     pub bytes: &'a [u8],
@@ -66,47 +72,67 @@ pub(crate) struct Tile<'a> {
 
 impl Tiles {
     pub fn new(low: u128, high: u128, form: Form) -> Self {
-        Self::sized(low, high, Self::depth(high.saturating_sub(low), high), full_tile(), form)
+        Self::thinned(low, high, 1, form)
+    }
+
+    /// The sieve holds one turn of the wheel in `thinning`.
+    pub fn thinned(low: u128, high: u128, thinning: u32, form: Form) -> Self {
+        let depth = Self::depth(high.saturating_sub(low), high, thinning);
+        Self::sized(low..=high, thinning, depth, full_tile(), form)
     }
 
     /// How far to sieve an interval that ends at `high`: to its square root, unless it is so
     /// narrow that testing the survivors of a shallow sieve is quicker.
-    fn depth(width: u128, high: u128) -> u32 {
-        match u32::try_from(isqrt(high)) {
-            Ok(root) if u128::from(root) / DEPTH_PER_WIDTH <= width => root,
-            _ => width.min(DEEPEST_PARTIAL.into()) as u32,
+    pub fn depth(width: u128, high: u128, thinning: u32) -> u64 {
+        let (root, held) = (isqrt(high), width / u128::from(thinning));
+        if root <= LARGEST_PRIME && u128::from(root) / DEPTH_PER_WIDTH <= held {
+            return root;
         }
+        (width.min(DEEPEST_PARTIAL) / u128::from(thinning)) as u64
     }
 
     /// About the most memory that [`new`](Self::new) needs for an interval of this size.
     pub fn footprint(width: u128, high: u128) -> u128 {
+        Self::thinned_footprint(width, high, 1)
+    }
+
+    pub fn thinned_footprint(width: u128, high: u128, thinning: u32) -> u128 {
         // Primes longer than the interval hit it fewer than width / 8 times in all.
-        let hitting =
-            u128::from(estimate::primes_up_to(Self::depth(width, high).into())).min(width / 4);
+        let primes = u128::from(estimate::primes_up_to(Self::depth(width, high, thinning)));
+        let hitting = primes.min(width / 4 / u128::from(thinning));
         hitting * BYTES_PER_PRIME as u128 * 17 / 16 + 4 * full_tile() as u128
     }
 
     /// Sieves with the primes up to `depth` in tiles of up to `full` bytes, and tests what they leave.
-    pub(super) fn sized(low: u128, high: u128, depth: u32, full: usize, form: Form) -> Self {
-        let origin = low / 30;
-        let largest = if u64::from(depth) < isqrt(high) { LARGEST_TESTED_TILE } else { full };
-        let bytes = ((high / 30).saturating_sub(origin) + 1).min(largest as u128) as usize;
+    pub(super) fn sized(
+        range: RangeInclusive<u128>,
+        thinning: u32,
+        depth: u64,
+        full: usize,
+        form: Form,
+    ) -> Self {
+        let ((low, high), layout) = (range.into_inner(), Layout::of(thinning));
+        let step = u128::from(layout.step.divisor);
+        let origin = low / step;
+        let largest = if depth < isqrt(high) { LARGEST_TESTED_TILE } else { full };
+        let bytes = ((high / step).saturating_sub(origin) + 1).min(largest as u128) as usize;
         let tile = bytes.next_power_of_two().max(SMALLEST_TILE);
         // A turn of a prime longer than a tile would miss the cache, or the interval altogether.
-        let last_turn = depth.min(tile.max(1 << 16) as u32);
+        let last_turn = depth.min(tile.max(1 << 16) as u64) as u32;
         let margin = (last_turn as usize).max(HISTORY).next_multiple_of(patterns::STEP);
 
-        let (mut small, mut medium) = (Turns::default(), Turns::default());
+        let (mut small, mut medium) = (Turns::new(layout), Turns::new(layout));
         let listed = small_primes().iter().copied().skip_while(|&p| p <= patterns::LARGEST);
         let sieved = (last_turn > 1 << 16).then(|| Primes::new(1 << 16, last_turn.into()));
         let primes = listed.chain(sieved.into_iter().flatten().map(|p| p as u32));
         for p in primes.take_while(|&p| p <= last_turn) {
             if p <= L1_PRIME { &mut small } else { &mut medium }.add(p, origin, margin);
         }
-        let waiting =
-            (depth > last_turn).then(|| Primes::new(u128::from(last_turn) + 1, depth.into()));
+        let waiting = (depth > last_turn.into())
+            .then(|| Primes::new(u128::from(last_turn) + 1, depth.into()));
         Self {
             form,
+            layout,
             low,
             high,
             depth,
@@ -114,10 +140,10 @@ impl Tiles {
             tile,
             margin,
             buffer: vec![0; margin + tile + margin],
-            patterns: Patterns::new(origin),
+            patterns: Patterns::new(layout, origin),
             small,
             medium,
-            large: Buckets::new(depth, tile),
+            large: Buckets::new(layout, depth, tile),
             waiting: waiting.map(|primes| Box::new(primes.peekable())),
         }
     }
@@ -125,29 +151,30 @@ impl Tiles {
     /// Does some of the set-up that the next tile needs, and says whether there is more. High up,
     /// all of it takes seconds; calling this first lets the caller give up in between.
     pub fn prepare(&mut self) -> bool {
-        let (Some(waiting), true) = (&mut self.waiting, self.origin <= self.high / 30) else {
+        let step = self.step();
+        let (Some(waiting), true) = (&mut self.waiting, self.origin <= self.high / step) else {
             return false;
         };
-        let low = 30 * self.origin;
-        let root = isqrt(low.saturating_add(30 * self.tile as u128 - 1));
+        let low = step * self.origin;
+        let root = isqrt(low.saturating_add(step * self.tile as u128 - 1));
         let reach = u64::try_from(self.high - low).unwrap_or(u64::MAX);
         for _ in 0..1 << 20 {
             let Some(p) = waiting.next_if(|&p| p <= root.into()) else {
                 return false;
             };
-            self.large.add(p as u32, low, reach);
+            self.large.add(p as u64, low, reach);
         }
         true
     }
 
     pub fn next_tile(&mut self) -> Option<Tile<'_>> {
         let Self { origin, tile, margin, .. } = *self;
-        if origin > self.high / 30 {
+        if origin > self.high / self.step() {
             return None;
         }
         while self.prepare() {}
 
-        let (end, is_first) = (margin + tile, origin == self.low / 30);
+        let (end, is_first) = (margin + tile, origin == self.low / self.step());
         if is_first {
             self.patterns.fill(self.form, &mut self.buffer[margin..]);
         } else {
@@ -179,31 +206,38 @@ impl Tiles {
         Tile { origin: self.origin - self.tile as u128, bytes }
     }
 
+    fn step(&self) -> u128 {
+        self.layout.step.divisor.into()
+    }
+
     /// Puts right the primes of the patterns, and clears what lies outside the interval.
     fn trim(&mut self) {
-        let bytes = &mut self.buffer[self.margin..][..self.tile];
+        let (step, bytes) = (self.step(), &mut self.buffer[self.margin..][..self.tile]);
         for &p in small_primes().iter().take_while(|&&p| p <= patterns::LARGEST) {
-            if let Some(index) = u128::from(p / 30).checked_sub(self.origin) {
-                bytes[index as usize] |= !strike(p.into());
+            if let Some((byte, bit)) = self.layout.place(p.into())
+                && let Some(index) = u128::from(byte).checked_sub(self.origin)
+            {
+                bytes[index as usize] |= 1 << bit;
             }
         }
-        if self.origin == self.low / 30 {
-            bytes[0] &= !bits_below(self.low.max(2) % 30);
+        if self.origin == self.low / step {
+            bytes[0] &= !bits_below(self.low.max(2) % step);
         }
-        if self.high / 30 - self.origin < self.tile as u128 {
-            let last = (self.high / 30 - self.origin) as usize;
-            bytes[last] &= bits_below(self.high % 30 + 1);
+        if self.high / step - self.origin < self.tile as u128 {
+            let last = (self.high / step - self.origin) as usize;
+            bytes[last] &= bits_below(self.high % step + 1);
             bytes[last + 1..].fill(0);
         }
     }
 
     /// Strikes the composites that a partial sieve has left.
     fn test_survivors(&mut self) {
-        if u64::from(self.depth) >= isqrt(self.high) {
+        if self.depth >= isqrt(self.high) {
             return;
         }
-        let bytes = &mut self.buffer[self.margin..][..self.tile];
-        let number = |&bit: &usize| 30 * self.origin + u128::from(offset_of(bit));
+        let (first, bytes) =
+            (self.step() * self.origin, &mut self.buffer[self.margin..][..self.tile]);
+        let number = |&bit: &usize| first + u128::from(self.layout.offset_of(bit));
         let mut survivors: Vec<usize> = set_bits(bytes).collect();
         retain_screened(&mut survivors, number);
         retain_primes(&mut survivors, number);
@@ -224,27 +258,34 @@ impl Tile<'_> {
 /// The primes in `[low, high]`, ascending. [`Tiles`] gets its own sieving primes from here.
 pub(crate) struct Primes {
     tiles: Tiles,
-    /// What is left of the current tile: these offsets from `base`.
-    offsets: std::vec::IntoIter<u32>,
+    /// Those of 2, 3 and 5 that are still to come, descending.
+    off_wheel: Vec<u128>,
+    /// What is left of a word of the current tile, the number that its bits count from, and the next word.
+    word: u64,
     base: u128,
+    next_word: usize,
 }
 
 impl Primes {
     pub fn new(low: u128, high: u128) -> Self {
-        let mut off_wheel: Vec<u32> = vec![2, 3, 5];
-        off_wheel.retain(|&p| (low..=high).contains(&p.into()));
-        Self { tiles: Tiles::new(low, high, Form::best()), offsets: off_wheel.into_iter(), base: 0 }
+        let off_wheel = [5, 3, 2].into_iter().filter(|p| (low..=high).contains(p)).collect();
+        let tiles = Tiles::new(low, high, Form::best());
+        Self { next_word: tiles.tile / 8, tiles, off_wheel, word: 0, base: 0 }
     }
 
-    #[cold]
+    /// Moves on to the next word that has a prime.
+    #[inline]
     fn refill(&mut self) -> Option<()> {
-        let tile = self.tiles.next_tile()?;
-        let count: u32 = words(tile.own()).map(u64::count_ones).sum();
-        let mut offsets: Vec<u32> = Vec::with_capacity(count as usize);
-        for (index, word) in words(tile.own()).enumerate() {
-            offsets.extend(ones(word).map(|bit| (240 * index as u64 + offset_of(bit)) as u32));
+        while self.word == 0 {
+            if self.next_word == self.tiles.tile / 8 {
+                self.tiles.next_tile()?;
+                self.next_word = 0;
+            }
+            let tile = self.tiles.last_tile();
+            self.word = u64::from_le_bytes(tile.own().as_chunks().0[self.next_word]);
+            self.base = 30 * (tile.origin + 8 * self.next_word as u128);
+            self.next_word += 1;
         }
-        (self.base, self.offsets) = (30 * tile.origin, offsets.into_iter());
         Some(())
     }
 }
@@ -254,11 +295,14 @@ impl Iterator for Primes {
 
     #[inline]
     fn next(&mut self) -> Option<u128> {
-        loop {
-            match self.offsets.next() {
-                Some(offset) => return Some(self.base + u128::from(offset)),
-                None => self.refill()?,
+        if self.word == 0 {
+            if let Some(p) = self.off_wheel.pop() {
+                return Some(p);
             }
+            self.refill()?;
         }
+        let bit = self.word.trailing_zeros() as usize;
+        self.word &= self.word - 1;
+        Some(self.base + (30 * (bit / 8) + usize::from(RESIDUES[bit % 8])) as u128)
     }
 }

@@ -31,9 +31,3 @@ pub(super) const fn strike(n: u64) -> u8 {
 pub(crate) fn bits_below(bound: u128) -> u8 {
     !u8::MAX.unbounded_shl(RESIDUES.partition_point(|&r| u128::from(r) < bound) as u32)
 }
-
-/// How far the number of a bit lies above 30 times the first byte's index.
-#[inline(always)]
-pub(super) fn offset_of(bit: usize) -> u64 {
-    30 * (bit / 8) as u64 + u64::from(RESIDUES[bit % 8])
-}

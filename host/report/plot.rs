@@ -1,4 +1,4 @@
-//! Draws a report as SVG: its coverage, and its records and histogram if it has them.
+//! Draws a report as SVG: its coverage, and its records, hard numbers and histogram if it has them.
 
 use std::fs;
 use std::path::Path;
@@ -25,6 +25,8 @@ const GRID: RGBColor = RGBColor(228, 228, 228);
 
 /// The coverage strip has this many cells. One that holds any gap is drawn as a gap.
 const CELLS: usize = 400;
+/// More points than this would hide each other, and make the file large.
+const MOST_POINTS: usize = 5000;
 
 pub(crate) fn write(report: &Report, path: &Path) -> Result<(), Error> {
     let mut svg = String::new();
@@ -35,8 +37,11 @@ pub(crate) fn write(report: &Report, path: &Path) -> Result<(), Error> {
 fn draw(report: &Report, svg: &mut String) -> Drawn {
     let outcome = &report.outcome;
     let mut charts: Vec<fn(&Panel, &Outcome) -> Drawn> = Vec::new();
-    if outcome.has_records() && !outcome.tally.records().is_empty() {
+    if outcome.has_records() && !outcome.lacks_statistics && !outcome.tally.records().is_empty() {
         charts.push(records);
+    }
+    if outcome.has_records() && outcome.tally.hard().len() > 0 {
+        charts.push(hard);
     }
     if outcome.shows_histogram && outcome.has_counts() && outcome.tally.evens > 0 {
         charts.push(histogram);
@@ -100,6 +105,25 @@ fn records(panel: &Panel, outcome: &Outcome) -> Drawn {
     let ends = [points[points.len() - 1], (high / 1.5, top)];
     chart.draw_series(LineSeries::new(steps.chain(ends), DONE))?;
     chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, DONE.filled()))).map(drop)
+}
+
+fn hard(panel: &Panel, outcome: &Outcome) -> Drawn {
+    let (axis, bound) = (Axis::new(outcome.span), outcome.hard_above.unwrap_or(0));
+    let mut hardest: Vec<Record> = outcome.tally.hard().collect();
+    hardest.sort_by_key(|record| std::cmp::Reverse(record.p));
+    let mut title = format!("Hard numbers: the {} with p(n) above {bound}", hardest.len());
+    if hardest.len() > MOST_POINTS {
+        hardest.truncate(MOST_POINTS);
+        title += &format!(", of which the {MOST_POINTS} hardest are drawn");
+    }
+    let (low, high) = (axis.at(outcome.span.first()), axis.at(outcome.span.last()) + 2.0);
+    let (bottom, top) = (bound as f64, hardest[0].p as f64);
+    let mut chart =
+        frame(panel, &title).build_cartesian_2d(low..high, bottom..top + 0.08 * (top - bottom))?;
+    grid(&mut chart, &axis.name(), "p(n)")?;
+    let point =
+        |record: &Record| Circle::new((axis.at(record.n), record.p as f64), 3, DONE.filled());
+    chart.draw_series(hardest.iter().map(point)).map(drop)
 }
 
 fn histogram(panel: &Panel, outcome: &Outcome) -> Drawn {

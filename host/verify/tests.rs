@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use goldbach_core::{Span, Tally, is_prime, reference};
+use goldbach_core::{Record, Span, Tally, is_prime, reference};
 use quickcheck::{Gen, QuickCheck};
 
 use super::pool;
@@ -11,6 +11,7 @@ use crate::cpu::workers_on;
 use crate::job::monitor::Monitor;
 use crate::job::outcome::Outcome;
 use crate::job::plan::Plan;
+use crate::job::sieving::THINNINGS;
 use crate::job::worker::Piece;
 use crate::job::{Job, Method};
 use crate::platform::error::Error;
@@ -35,8 +36,11 @@ impl Recorder for Lines {
 }
 
 fn run(job: &Job, form: usize, threads: usize, lines: &Lines) -> Outcome {
+    run_plan(Plan::new(job).unwrap(), form, threads, lines)
+}
+
+fn run_plan(plan: Plan, form: usize, threads: usize, lines: &Lines) -> Outcome {
     let form = Form::available().nth(form % Form::available().count()).unwrap();
-    let plan = Plan::new(job).unwrap();
     let set = workers_on(form, &plan, 1 + threads % 5, &Monitor::default()).unwrap();
     pool::run(&plan, &[plan.span], set, lines, &Monitor::default()).unwrap()
 }
@@ -143,5 +147,54 @@ fn wide_sieves_agree_whatever_the_tuning() {
         let tally = run(&Job { seg_size, ..job.clone() }, form, form, &Lines::default()).tally;
         assert_eq!((tally.evens, tally.primes), (expected.evens, expected.primes));
         assert_eq!(tally.records(), expected.records());
+    }
+}
+
+#[test]
+fn the_hard_numbers_are_the_references_whatever_the_thinning_threads_segments_and_vectors() {
+    type Tuning = (usize, usize, usize, Option<u16>);
+    fn holds(
+        (height, back, width): (u8, u16, u16),
+        tuning: Tuning,
+        bound: u16,
+        p_small: Option<u8>,
+    ) -> bool {
+        let ((thinning, form, threads, seg_size), bound) = (tuning, u64::from(bound % 500));
+        let job = Job {
+            hard: Some(bound),
+            p_small: p_small.map(|p| 2 + 3 * u64::from(p)),
+            seg_size: seg_size.map(|size| 500 + u64::from(size) % 3000),
+            ..job(height, back, width)
+        };
+        let thinning = Some(THINNINGS[thinning % THINNINGS.len()]);
+        let plan = Plan { thinning, ..Plan::new(&job).unwrap() };
+        let p_small = plan.p_small;
+        let Outcome { tally, span, .. } = run_plan(plan, form, threads, &Lines::default());
+        let least = |n: u128| Record { n, p: reference::least_p(n, u64::MAX).unwrap() };
+        let all: Vec<Record> = span.iter().map(least).collect();
+        tally.evens == span.evens()
+            && tally.phase2 == all.iter().filter(|it| it.p > p_small).count() as u128
+            && tally.hard().eq(all.into_iter().filter(|it| it.p > bound))
+    }
+    seeded(50).quickcheck(holds as fn(_, _, _, _) -> bool);
+}
+
+#[test]
+fn wide_hunts_and_bounded_covers_agree_whatever_the_thinning() {
+    let range = Job::new(999_999_950_000_000, 1_000_000_050_000_000);
+    let with = |job: &Job, thinning: u32| {
+        let plan = Plan { thinning: Some(thinning), ..Plan::new(job).unwrap() };
+        run_plan(plan, 0, thinning as usize, &Lines::default())
+    };
+    let hunt = Job { hard: Some(2000), ..range.clone() };
+    let expected: Vec<Record> =
+        with(&Job { histogram: true, ..hunt.clone() }, 1).tally.hard().collect();
+    assert!(expected.len() > 10);
+    for thinning in THINNINGS.into_iter().take(7) {
+        assert!(with(&hunt, thinning).tally.hard().eq(expected.iter().copied()), "{thinning}");
+        assert_eq!(
+            with(&Job { p_max: Some(2000), ..range.clone() }, thinning).unresolved,
+            Some(expected[0].n)
+        );
     }
 }

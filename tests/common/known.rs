@@ -82,3 +82,27 @@ impl Window {
         }
     }
 }
+
+/// A range with all its numbers whose p(n) is above a bound.
+pub struct Hunt {
+    pub start: u128,
+    pub limit: u128,
+    pub above: u64,
+    pub hard: Vec<(u128, u64)>,
+}
+
+pub fn hunts() -> Vec<Hunt> {
+    let lines =
+        include_str!("../fixtures/hard.tsv").lines().filter(|it| it.starts_with(char::is_numeric));
+    let rows: Vec<Vec<u128>> =
+        lines.map(|it| it.split('\t').map(|n| n.parse().unwrap()).collect()).collect();
+    let hunt = |rows: &[Vec<u128>]| Hunt {
+        start: rows[0][0],
+        limit: rows[0][1],
+        above: rows[0][2] as u64,
+        hard: rows.iter().map(|row| (row[3], row[4] as u64)).collect(),
+    };
+    let hunts: Vec<Hunt> = rows.chunk_by(|a, b| a[..3] == b[..3]).map(hunt).collect();
+    assert_eq!(hunts.len(), 5);
+    hunts
+}

@@ -62,10 +62,10 @@ fn cover_verifies_every_window_and_its_certificates_re_prove() {
 }
 
 #[test]
-fn certificates_re_prove_on_the_largest_wheel_and_under_a_tight_bound() {
+fn certificates_re_prove_at_the_edges_and_under_a_tight_bound() {
     let folder = tempfile::tempdir().unwrap();
     for (name, kernel, args) in [
-        ("wheel", "cover", "--start=2^64-1e8 2^64+3e7 --seg-size=4e7"),
+        ("across", "cover", "--start=2^64-1e8 2^64+3e7 --seg-size=4e7"),
         ("top", "cover", "--start=2^128-1e5 2^128-1"),
         ("tight", "scan", "--start=1e12 1e12+1e6 --p-max=1483"),
         ("bottom", "scan", "1e6 --p-max=523"),
@@ -116,6 +116,39 @@ fn results_equal_the_cpus_whatever_the_segments_batches_and_workers() {
             }
         }
     }
+}
+
+#[test]
+fn hard_numbers_equal_the_cpus_whatever_the_thinning_devices_shards_and_resumes() {
+    let (mut rng, mut thinnings) = (fastrand::Rng::with_seed(5), std::collections::BTreeSet::new());
+    for (n, bound) in [
+        (1_847_133_842_u128, 800),
+        (1_847_133_842, 1850),
+        (187_852_862, 1320),
+        (3_325_581_707_333_960_528, 9000),
+    ] {
+        let range = format!(
+            "--start={n}-{} {n}+{} --json --hard={bound}",
+            rng.u32(2e6 as u32..3e6 as u32),
+            rng.u32(3e6 as u32..4e6 as u32)
+        );
+        let expected = run(&format!("{range} --gpus=0 --records")).exits(0).json();
+        assert!(!expected["hard"].as_array().unwrap().is_empty());
+        let folder = tempfile::tempdir().unwrap();
+        let args = format!("{range} --gpus=-1 --journal={}", folder.path().display());
+        let (_, events) = trace("", &format!("{args} --shard={}/2", rng.u32(..2)));
+        thinnings.extend(
+            events.iter().filter(|it| it["kernel"] == "scan").map(|it| it["grid"][1].as_u64()),
+        );
+        let found = simulate(FOUR, &format!("{args} --seg-size={}", rng.u32(300_000..900_000)))
+            .exits(0)
+            .json();
+        assert!(
+            found["hard"] == expected["hard"] && found["max_p"] == expected["max_p"],
+            "{found}"
+        );
+    }
+    assert!(thinnings.len() > 1, "{thinnings:?}");
 }
 
 #[test]

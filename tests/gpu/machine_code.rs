@@ -28,6 +28,7 @@ fn every_kernel_agrees_on(architecture: u32) {
         ("--start=1e24 1e24+6e6 --gpus=1", "find_leads128", 4),
         // The planes are 16 times as large as a slice.
         ("--start=1e12 1e12+2e6 --gpus=1 --histogram", "strike_large", 16),
+        ("--start=1e12 1e12+6e6 --gpus=1 --hard=9000", "strike_large", 8),
     ] {
         let options =
             format!("--machine-code=compare --arch={architecture} --seed={architecture} --l2=8K");

@@ -31,8 +31,10 @@ pub(crate) struct Costs {
     pub batch_evens: u64,
     /// A lead is looked for this many times as far as its mean distance. One in e^this is then missing.
     pub patience: f64,
-    /// The leftovers wanted of each window and class, which set the number of anchors.
+    /// The leftovers wanted of each window and class, and their greatest share of its numbers. The
+    /// smaller of the two sets the number of anchors.
     pub leftovers: f64,
+    pub most_open: f64,
 
     // The table.
     pub table_number: f64,
@@ -83,6 +85,7 @@ pub(crate) const CPU: Costs = Costs {
     patience: 7.0,
     // One more anchor would cost more than it saves in Phase 2.
     leftovers: 1.0,
+    most_open: 1.0,
 
     table_number: 0.45,
     table_row: 5000.0,
@@ -126,6 +129,7 @@ pub(crate) const GPU: Costs = Costs {
     patience: 6.0,
     // Enough for a receipt to mean something, and few enough for one core to keep up in Phase 2.
     leftovers: 0.1,
+    most_open: 1e-9,
 
     // The host sieves a number in 0.11 ns. On four cores, a middling device would meanwhile run these.
     table_number: 170.0,

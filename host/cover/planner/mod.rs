@@ -13,6 +13,7 @@ use goldbach_core::Span;
 use goldbach_core::cover::Rule;
 
 use self::costs::Costs;
+pub(crate) use self::model::Level;
 use self::model::{Model, WHEELS};
 use crate::job::plan::Plan;
 use crate::job::worker::balanced_seg_size;
@@ -22,23 +23,6 @@ const NEAR_TOP: u128 = 4_000_000;
 /// The numbers below a rule's floor need a smaller rule, so it must leave them one part in this many
 /// of its range's height at most.
 const HEIGHT_PER_FLOOR: u128 = 4;
-
-/// A rule, the numbers that it takes, and what the model makes of them.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Level {
-    pub rule: Rule,
-    pub span: Span,
-    /// The most evens in a batch.
-    pub batch: u64,
-    /// The columns of a tile, how many steps apart its pairs may be, and the loads that every sum gets.
-    pub columns: usize,
-    pub pairs: usize,
-    pub loads: usize,
-    /// What `span` is expected to cost, and how much of that goes into anchors and into rows.
-    pub cost: f64,
-    pub anchor_cost: f64,
-    pub row_cost: f64,
-}
 
 /// The rules of a run. Anchors lie below their window, so the lower a number is, the smaller its rule
 /// must be.
@@ -79,8 +63,8 @@ pub(crate) fn floor(rule: &Rule) -> u128 {
 fn cheapest(span: Span, plan: &Plan, costs: &Costs) -> Option<Level> {
     // Low ranges have no room for the narrowest window that would pay.
     let narrowest = u128::from(costs.narrowest_window).min(span.last() / (4 * HEIGHT_PER_FLOOR));
-    let segment = plan.seg_size.filter(|&size| u128::from(size) < span.evens()).unwrap_or(u64::MAX);
-    if 2 * u128::from(segment) < costs.narrowest_window.into() {
+    let segment = plan.seg_size.unwrap_or(u64::MAX);
+    if u128::from(segment) < span.evens() && segment < costs.narrowest_window / 2 {
         return None;
     }
     let mut best: Option<Level> = None;

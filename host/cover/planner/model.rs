@@ -11,7 +11,6 @@
 use goldbach_core::cover::Rule;
 use goldbach_core::{Span, estimate, proving_bases};
 
-use super::Level;
 use super::costs::Costs;
 use crate::cover::anchors::lead_spacing;
 
@@ -49,6 +48,23 @@ const BITS_PER_SURVIVOR: f64 = 20.0;
 const SPARE_TESTS: f64 = 6.0;
 /// Baillie-PSW costs about as much as this many rounds of Miller-Rabin.
 const BPSW_ROUNDS: usize = 5;
+
+/// A rule, the numbers that it takes, and what the model makes of them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Level {
+    pub rule: Rule,
+    pub span: Span,
+    /// The most evens in a batch.
+    pub batch: u64,
+    /// The columns of a tile, how many steps apart its pairs may be, and the loads that every sum gets.
+    pub columns: usize,
+    pub pairs: usize,
+    pub loads: usize,
+    /// What `span` is expected to cost, and how much of that goes into anchors and into rows.
+    pub cost: f64,
+    pub anchor_cost: f64,
+    pub row_cost: f64,
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Wheel {
@@ -146,7 +162,8 @@ impl<'a> Model<'a> {
         let (costs, Wheel { modulus, classes, .. }) = (self.costs, *self.wheel);
         let window = steps * u64::from(modulus);
         let evens = window as f64 / 2.0 / classes;
-        let wanted = (evens / costs.leftovers).ln() / self.strength(window as f64, HARDEST);
+        let open_share = (costs.leftovers / evens).min(costs.most_open);
+        let wanted = -open_share.ln() / self.strength(window as f64, HARDEST);
         let anchors = (wanted as u32).clamp(self.lead.max(1), costs.most_anchors);
         let reach = rounded(SPARE_REACH * self.spacing * f64::from(anchors) + SPARE_STEPS);
         let reach = reach.next_multiple_of(costs.reach_grain).min(costs.most_reach);

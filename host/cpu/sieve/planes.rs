@@ -19,8 +19,8 @@
 
 use goldbach_core::{Bin, Record, Span, Tally};
 
-use crate::job::guards::Sieving;
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::Piece;
 use crate::platform::bits::{ones, words};
 use crate::platform::vector::form::Form;

@@ -4,8 +4,8 @@ use goldbach_core::{Bin, Record, Span, Tally, reference};
 
 use super::planes::{CHUNK, LARGEST_P, Phase1};
 use crate::job::Job;
-use crate::job::guards::Sieving;
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::Piece;
 use crate::platform::vector::form::Form;
 use crate::primes::small::small_primes;

@@ -3,9 +3,10 @@
 use goldbach_core::Span;
 
 use super::planes::{CHUNK, Phase1};
-use crate::job::guards::{SieveWatch, Sieving};
+use crate::job::guards::SieveWatch;
 use crate::job::outcome::WorkerKind;
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::{Feed, Piece, Stop, Worker};
 use crate::platform::vector::form::Form;
 use crate::primes::tiles::{HISTORY, Tiles};
@@ -31,7 +32,7 @@ impl Worker for SieveWorker {
         let mut phase1 = Phase1::new(self.form, self.sieving, &self.plan);
         while let Some(segment) = feed.claim() {
             let low = segment.first().saturating_sub(self.sieving.tried.into());
-            let mut tiles = Tiles::new(low, segment.last(), self.form);
+            let mut tiles = Tiles::thinned(low, segment.last(), self.sieving.thinning, self.form);
             for span in segment.segments(self.piece.into()) {
                 let piece = self.piece(span, &mut tiles, &mut phase1, feed)?;
                 feed.deliver(piece)?;

@@ -67,7 +67,8 @@ pub(super) fn cover(
     let resident = RESIDENT_BLOCKS * output.gpu.device.multiprocessors;
     for part in output.parts(needed, work::cover(&job)) {
         let (count, read) = (part.len() as u32, tiles.digest(&part));
-        let blocks = count.div_ceil(TILES_EACH).max(count.min(resident));
+        // Whole waves of blocks keep every multiprocessor busy to the end.
+        let blocks = count.div_ceil(TILES_EACH).next_multiple_of(resident).min(count);
         output.launch(Kernel::Cover, [blocks, 1], job, part, read)?;
     }
     Ok(())

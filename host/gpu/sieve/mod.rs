@@ -18,8 +18,9 @@ use super::report::Readback;
 use super::rows::{Sievers, TILE_BITS};
 use super::worker::{Slots, Tables};
 use crate::job::Method;
-use crate::job::guards::{Guards, Sieving};
+use crate::job::guards::Guards;
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::platform::error::Error;
 use crate::primes::small::small_primes;
 
@@ -33,6 +34,10 @@ const EVENS_PER_LARGE_PRIME: u64 = 16;
 const TESTED_EVENS: u64 = 1 << 20;
 /// A certificate lists every prime near a piece, so its pieces are short.
 const CERTIFIED_EVENS: u64 = 1 << 16;
+/// In the time that eight cores take for a leftover, a device sieves this many evens in full, by estimate.
+const LEFTOVER_EVENS: f64 = 10_000.0;
+/// The oracle costs some fifty times as much as a whole sieve for each even.
+const ORACLE_COST: f64 = 50.0;
 
 pub(super) struct SieveTables {
     plan: Plan,
@@ -43,19 +48,22 @@ pub(super) struct SieveTables {
 
 impl SieveTables {
     pub fn new(plan: &Plan) -> Result<Self, Error> {
-        // One launch tries all its primes, so a small batch leaves more of them to the host.
-        let batch =
-            usize::try_from(plan.batch_size - 1).ok().and_then(|last| small_primes().get(last));
-        let tried = plan.p_small.min(batch.map_or(u64::MAX, |&p| p.into())).min(LARGEST_P);
-        let sieving = Sieving { tried, thinning: 1 };
+        let sieving = sieving(plan);
         let sievers = Sievers::new(sieving.step() as u32, depth(plan))?;
         let shifts = Shifts::new(sieving, plan.has_statistics());
         Ok(Self { plan: plan.clone(), sieving, sievers, shifts })
     }
 }
 
-/// How far to sieve. The oracle costs some fifty times as much as a whole sieve for each even, but
-/// needs no list of primes to be built and then divided into every segment.
+pub(super) fn sieving(plan: &Plan) -> Sieving {
+    // One launch tries all its primes, so a small batch leaves more of them to the host.
+    let batch = usize::try_from(plan.batch_size - 1).ok().and_then(|last| small_primes().get(last));
+    let largest_p = LARGEST_P.min(batch.map_or(u64::MAX, |&p| p.into()));
+    let is_tested = u64::from(depth(plan)) < isqrt(plan.span.last());
+    plan.sieving(largest_p, if is_tested { LEFTOVER_EVENS / ORACLE_COST } else { LEFTOVER_EVENS })
+}
+
+/// How far to sieve. The oracle is dear, but needs no list of primes to be built and then divided into every segment.
 fn depth(plan: &Plan) -> u32 {
     let (root, evens) = (isqrt(plan.span.last()), plan.span.evens());
     let segment = evens.min(plan.seg_size.unwrap_or(u64::MAX).into());
@@ -77,7 +85,8 @@ impl Tables for SieveTables {
     }
 
     fn launch_size(&self, multiprocessors: u32) -> u64 {
-        let multiprocessors = u64::from(multiprocessors);
+        // A thinned sieve needs that many times the evens to keep a multiprocessor as busy.
+        let multiprocessors = u64::from(multiprocessors * self.sieving.thinning);
         let evens = if self.plan.method == Method::Cover && self.plan.certificate {
             CERTIFIED_EVENS
         } else if self.sievers.reach(self.plan.span.last()) {

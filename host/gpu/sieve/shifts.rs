@@ -1,7 +1,7 @@
 //! The small primes as `scan` takes them: for each even class, where in shared memory n - p lies.
 
 use crate::gpu::abi::{SCAN_HISTORY, SCAN_LIST, SCAN_LIST_HEAD, SCAN_PITCH, digest};
-use crate::job::guards::Sieving;
+use crate::job::sieving::Sieving;
 use crate::primes::small::small_primes;
 use crate::primes::wheel::bit_of;
 

@@ -5,6 +5,7 @@ use goldbach_core::Span;
 use super::simulated;
 use crate::gpu::abi::SCAN_TILE;
 use crate::gpu::known_answers::{self, EDGES, around};
+use crate::job::sieving::THINNINGS;
 
 #[test]
 fn spans_may_start_and_end_anywhere_in_a_word() {
@@ -39,5 +40,26 @@ fn records_are_exact_across_strips_and_tiles() {
     simulated(1, |gpu| {
         let span = Span::new(12, 30 * 32 * u128::from(2 * SCAN_TILE + 200)).unwrap();
         known_answers::sieve(gpu, span, 400, false).unwrap();
+    });
+}
+
+#[test]
+fn every_thinning_leaves_open_what_the_reference_does() {
+    simulated(2, |gpu| {
+        for (thinning, edge) in THINNINGS.into_iter().zip(EDGES.into_iter().cycle()) {
+            let tried = 100 * u64::from(thinning);
+            // With the oracle, from the bottom, and with large primes.
+            for span in [around(edge, 1500), around(3012, 3000), around(10_u128.pow(12), 4000)] {
+                known_answers::thinned(
+                    gpu,
+                    span,
+                    if span.first() == 12 { tried / 5 } else { tried },
+                    thinning,
+                )
+                .unwrap();
+            }
+        }
+        // More than one tile of `scan`.
+        known_answers::thinned(gpu, around(1 << 40, 700_000), 200, 2).unwrap();
     });
 }

@@ -29,8 +29,8 @@ use goldbach_core::Span;
 use self::probes::Probe;
 use self::tail::Tail;
 use crate::cover::canaries::{Drawn, Source};
-use crate::job::guards::Sieving;
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::Piece;
 
 /// What the pool remembers of a piece while a worker has it.

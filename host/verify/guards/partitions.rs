@@ -2,7 +2,7 @@
 
 use goldbach_core::{is_prime, reference};
 
-use crate::job::guards::Sieving;
+use crate::job::sieving::Sieving;
 
 /// Every answer is confirmed, unless there are more than this many and one for each [`EVENS_PER_ANSWER`].
 /// Then a random sample of that size is. A rule leaves far fewer, and a thinned sieve far more.

@@ -2,7 +2,7 @@
 
 use goldbach_core::{Span, is_prime};
 
-use crate::job::guards::Sieving;
+use crate::job::sieving::Sieving;
 use crate::job::worker::Piece;
 use crate::primes::wheel::RESIDUES;
 

@@ -12,8 +12,9 @@ use std::sync::LazyLock;
 use goldbach_core::{Bin, Record, Span, Tally, is_prime};
 
 use crate::cover::canaries::demand_open;
-use crate::job::guards::{LONGEST_TAIL, Sieving};
+use crate::job::guards::LONGEST_TAIL;
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::Piece;
 use crate::primes::small::small_primes;
 

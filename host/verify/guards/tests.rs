@@ -5,10 +5,11 @@ use goldbach_core::{Bin, Record, Span, Tally};
 
 use super::partitions;
 use crate::cpu;
-use crate::job::guards::{Canary, Guards, SieveWatch, Sieving};
+use crate::job::guards::{Canary, Guards, SieveWatch};
 use crate::job::monitor::Monitor;
 use crate::job::outcome::{Status, WorkerKind};
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::job::worker::{Feed, Piece, Stop, Worker, WorkerSet};
 use crate::job::{Job, Method};
 use crate::platform::error::Error;
@@ -178,4 +179,18 @@ fn an_answer_of_phase_2_must_be_the_least_partition() {
     let sieving = Sieving { tried: 19, thinning: 2 };
     assert!(partitions::check(&[98], &[Some(19)], (1, 98), Some(sieving)).is_err());
     assert!(partitions::check(&[128], &[Some(19)], (1, 128), Some(sieving)).is_ok());
+}
+
+#[test]
+fn a_thinned_sieve_has_canaries_and_probes_and_may_list_no_number_by_itself() {
+    let job = Job { hard: Some(4000), ..Job::new(1 << 40, (1 << 40) + 10_000_000) };
+    let cases: [(Spoil, &str); 3] = [
+        (|piece| piece.settle(|_| true), "settled the canary"),
+        (|piece| piece.probes[0] = u32::MAX, "its sieve is wrong"),
+        (
+            |piece| piece.tally.add_hard(Record { n: piece.span.first(), p: 4001 }),
+            "as a hard number",
+        ),
+    ];
+    each_is_caught(job, &cases);
 }

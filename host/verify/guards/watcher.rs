@@ -10,8 +10,9 @@ use super::allowance::Allowance;
 use super::tail::Tail;
 use super::{Watch, probes};
 use crate::cover::canaries::Source;
-use crate::job::guards::{Canary, SieveWatch, Sieving};
+use crate::job::guards::{Canary, SieveWatch};
 use crate::job::plan::Plan;
+use crate::job::sieving::Sieving;
 use crate::platform::error::Error;
 use crate::platform::parallel::lock;
 

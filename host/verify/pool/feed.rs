@@ -6,8 +6,9 @@ use goldbach_core::{Record, Span, is_prime, reference};
 
 use super::shared::Pool;
 use crate::job::Method;
-use crate::job::guards::{Canary, Guards, SieveWatch, Sieving};
+use crate::job::guards::{Canary, Guards, SieveWatch};
 use crate::job::outcome::within;
+use crate::job::sieving::Sieving;
 use crate::job::worker::{FLOOR, Feed, Piece, Stop, Window};
 use crate::platform::error::Error;
 use crate::platform::parallel::lock;

@@ -1,0 +1,119 @@
+//! Counts the launches for the first segment of a real command.
+//!
+//! A batch of `cover`, or a segment of `sieve` at 4e18, would take the simulator many minutes. So the
+//! module is edited as it loads, to do only a sample of the largest launches, and their counts are
+//! scaled up. Such a run has the sizes of a real one, and ends by failing its checks.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use crate::Result;
+
+/// The keys of the driver's statistics, what to call them, their scale and their unit.
+pub const COUNTERS: [(&str, &str, f64, &str); 5] = [
+    ("warp_instructions", "lane-instructions", 32.0, "per even"),
+    ("shared_wavefronts", "shared-memory passes", 1000.0, "per 1000 evens"),
+    ("bank_conflicts", "bank conflicts", 1000.0, "per 1000 evens"),
+    ("global_sectors", "global transactions", 1000.0, "per 1000 evens"),
+    ("global_atomics", "global atomics", 1000.0, "per 1000 evens"),
+];
+pub type Counts = [f64; COUNTERS.len()];
+pub type ByKernel = BTreeMap<String, Counts>;
+
+/// A kernel of which one block in `every` runs, in launches of more than [`WHOLE_GRID`] blocks.
+pub struct Sample {
+    pub kernel: &'static str,
+    /// The last declaration of the kernel.
+    pub statement: &'static str,
+    pub every: u32,
+}
+/// No known answer has more blocks.
+pub const WHOLE_GRID: u32 = 100;
+
+pub struct Launch {
+    pub kernel: String,
+    pub blocks: f64,
+    pub counts: Counts,
+    /// The bytes that its global atomics fall in.
+    pub footprint: f64,
+}
+
+/// The launches of a segment, and what the command said.
+pub struct Segment {
+    pub launches: Vec<Launch>,
+    pub said: String,
+}
+
+/// The options that put `addition` after `statement` in the module.
+pub fn after(statement: &str, addition: &str) -> Vec<String> {
+    vec!["--replace".into(), statement.into(), format!("{statement} {addition}")]
+}
+
+/// The counts of `launches`, divided by `evens`.
+pub fn per_even(launches: &[Launch], evens: f64) -> ByKernel {
+    let mut kernels = ByKernel::new();
+    for Launch { kernel, counts, .. } in launches {
+        let sums = kernels.entry(kernel.clone()).or_default();
+        sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count / evens);
+    }
+    kernels
+}
+
+/// The first segment of the command with `args`, without the known answers.
+pub fn first_segment(
+    mut settings: Vec<String>,
+    sample: Option<&Sample>,
+    args: &str,
+) -> Result<Segment> {
+    let file = tempfile::NamedTempFile::new()?;
+    settings.push(format!("--stats={}", file.path().display()));
+    if let Some(Sample { statement, every, .. }) = sample {
+        let leave = format!(
+            "mov.u32 %t, %nctaid.x; setp.gt.u32 %go, %t, {WHOLE_GRID};
+            mov.u32 %t, %ctaid.x; rem.u32 %t, %t, {every}; setp.ne.and.u32 %go, %t, 0, %go; @%go ret;"
+        );
+        settings.extend(after(statement, &leave));
+    }
+    let mut command = goldbach_sim::command(settings, env!("CARGO_BIN_EXE_goldbach-host"))?;
+    let output = command.args(args.split_whitespace()).arg("--gpus=1").output()?;
+    let said = String::from_utf8_lossy(&output.stderr).into_owned();
+    let is_cut_short = ["does not echo", "fault injected"].iter().any(|words| said.contains(words));
+    if !output.status.success() && !is_cut_short {
+        return Err(format!("`{args}` failed: {said}").into());
+    }
+
+    let mut launches: Vec<Launch> = Vec::new();
+    for line in std::fs::read_to_string(&file)?.lines() {
+        let event: Value = serde_json::from_str(line)?;
+        // The tables go up after the known answers, and nothing goes up after them.
+        if event["event"] == "to_device" {
+            launches.clear();
+        } else if let Some(kernel) = event["kernel"].as_str() {
+            launches.push(launch(kernel, &event, sample)?);
+        }
+    }
+    let is_phase1 = |launch: &Launch| ["cover", "scan"].contains(&&launch.kernel[..]);
+    let first = launches.iter().position(is_phase1);
+    let first = first.ok_or_else(|| format!("`{args}` did not come to Phase 1: {said}"))?;
+    launches
+        .truncate(first + launches[first..].iter().take_while(|launch| is_phase1(launch)).count());
+    Ok(Segment { launches, said })
+}
+
+fn launch(kernel: &str, event: &Value, sample: Option<&Sample>) -> Result<Launch> {
+    let number = |value: &Value| value.as_f64().ok_or("a launch has no counters");
+    let blocks = number(&event["grid"][0])?;
+    let sample = sample.filter(|it| it.kernel == kernel && blocks > WHOLE_GRID.into());
+    let scale = sample.map_or(1.0, |it| blocks / (blocks / f64::from(it.every)).ceil());
+    let mut counts = Counts::default();
+    for (count, (key, ..)) in counts.iter_mut().zip(COUNTERS) {
+        *count = scale * number(&event[key])?;
+    }
+    Ok(Launch {
+        kernel: kernel.into(),
+        blocks,
+        counts,
+        footprint: number(&event["atomic_footprint"])?,
+    })
+}
