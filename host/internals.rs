@@ -19,7 +19,8 @@ use crate::store::journal::totals::Totals;
 
 /// The search behind `check`: p(n) for an even `n`, unless it exceeds `p_max`.
 pub fn least_p(n: &UBig, threads: usize, p_max: u64) -> Option<u64> {
-    Search { threads, p_max, watcher: &|_| () }.least_p(n)
+    let found = Search { threads, p_max, watcher: &|_| () }.least_partition(n);
+    found.expect("the search passes its check").map(|partition| partition.p())
 }
 
 /// What is believed of a journal.

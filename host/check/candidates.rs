@@ -1,7 +1,7 @@
 //! The primes p for which n - p has no small factor.
 
 use std::ops::RangeInclusive;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use dashu_int::UBig;
@@ -41,17 +41,18 @@ pub(super) fn per_prime(n: &UBig, depth: u32) -> f64 {
     n.bit_len() as f64 * std::f64::consts::LN_2 / (E_TO_GAMMA * estimate::prime_gap(depth.into()))
 }
 
-/// The primes p in `window`, ascending, for which no prime up to `depth` divides n - p. `report`
-/// is given the share that is done.
+/// The primes p in `window`, ascending, each with a prime up to `depth` that divides n - p, if there
+/// is one. `report` is given the share that is done.
 pub(super) fn sieve(
     n: &UBig,
     window: RangeInclusive<u64>,
     depth: u32,
     threads: Threads,
     report: impl Fn(f64) + Sync,
-) -> Vec<u64> {
+) -> Vec<(u64, Option<u32>)> {
     let (low, high) = (*window.start(), *window.end());
-    let struck: Vec<AtomicBool> = window.map(|_| AtomicBool::new(false)).collect();
+    // A place holds a factor, or 0.
+    let struck: Vec<AtomicU32> = window.map(|_| AtomicU32::new(0)).collect();
     // Place i stands for top - i, which r divides when i = top mod r.
     let top = n - low;
     let stretches = u64::from(depth) / STRETCH + 1;
@@ -64,9 +65,10 @@ pub(super) fn sieve(
             let rest: u64 = &top % pair.iter().product::<u64>();
             for &r in pair {
                 let multiples = struck.iter().skip((rest % r) as usize).step_by(r as usize);
-                multiples.for_each(|place| place.store(true, Relaxed));
+                multiples.for_each(|place| place.store(r as u32, Relaxed));
             }
         }
     });
-    primes(low, high).filter(|p| !struck[(p - low) as usize].load(Relaxed)).collect()
+    let factor = |p: u64| Some(struck[(p - low) as usize].load(Relaxed)).filter(|&r| r != 0);
+    primes(low, high).map(|p| (p, factor(p))).collect()
 }

@@ -1,17 +1,20 @@
 //! p(n) for a single even number of any size.
 //!
-//! Below 2^128 the core tests each n - p in turn. Above, the primes p go through three stages:
+//! The search puts the primes p through two stages, and proposes the first that passes both. Other
+//! code then decides whether that is the answer.
 //!
-//! | stage | module | drops p if |
-//! |---|---|---|
-//! | sieve | `candidates` | n - p has a small factor |
-//! | screen | `screen` | n - p fails Fermat's test to base 2; nearly all the time is spent here |
-//! | confirm | `bpsw` | n - p fails Baillie-PSW |
+//! | stage | below 2^128 | above | drops p if |
+//! |---|---|---|---|
+//! | sieve | `narrow` | `candidates` | n - p has a small factor |
+//! | screen | `narrow` | `screen` | n - p fails Fermat's test to base 2; nearly all the time is spent here |
+//! | confirm | `guard` | `guard`, `bpsw` | n - p is a pseudoprime; any other flaw is a fault |
 
 mod bpsw;
 mod candidates;
+pub(crate) mod guard;
 #[cfg(target_arch = "x86_64")]
 mod lanes;
+mod narrow;
 #[cfg(test)]
 mod random;
 mod screen;
@@ -24,13 +27,16 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
-use goldbach_core::is_prime;
 
+use self::guard::{Excuse, Partition};
 use self::screen::BATCH;
 use self::threads::Threads;
+use crate::platform::error::Error;
 
 /// Below this many bits a whole search takes about a millisecond, and threads would not pay.
 const THREADED_BITS: usize = 512;
+/// p(n) is typically 4 times the bits of n, so a window this many times as wide nearly always has it.
+const WINDOW_PER_BIT: u64 = 32;
 
 /// Where a long search stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,40 +59,90 @@ pub(crate) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// p(n) for an even `n`, unless it exceeds `p_max` or does not exist.
-    pub fn least_p(&self, n: &UBig) -> Option<u64> {
+    /// The partition of an even `n` that has the least p, unless that exceeds `p_max` or does not
+    /// exist. The error is that of a search which fails its check.
+    pub fn least_partition(&self, n: &UBig) -> Result<Option<Partition>, Error> {
         match u128::try_from(n) {
-            Ok(n) => candidates::primes(2, (n / 2).min(self.p_max.into()) as u64)
-                .find(|&p| is_prime(n - u128::from(p))),
-            // p(n) is typically 4 times the bits of n, so one window is nearly always enough.
-            Err(_) => self.by_windows(n, 32 * n.bit_len() as u64),
+            Ok(n) => self.below_2_to_the_128(n),
+            Err(_) => self.by_windows(n, WINDOW_PER_BIT * n.bit_len() as u64),
         }
     }
 
+    fn below_2_to_the_128(&self, n: u128) -> Result<Option<Partition>, Error> {
+        let last: u64 = (n / 2).min(self.p_max.into()) as u64;
+        let (mut from, mut found): (u64, Option<Partition>) = (2, None);
+        while found.is_none()
+            && let Some(p) = narrow::propose(n, from, last)
+        {
+            found = guard::confirm_narrow(n, p, last)?;
+            from = p + 1;
+        }
+        guard::sample_narrow(n, self.p_max, found.as_ref())?;
+        Ok(found)
+    }
+
     /// Takes the p in windows of `width` numbers. `n` is at least 2^128, so far above any of them.
-    fn by_windows(&self, n: &UBig, width: u64) -> Option<u64> {
+    fn by_windows(&self, n: &UBig, width: u64) -> Result<Option<Partition>, Error> {
         let threads = Threads::of(if n.bit_len() < THREADED_BITS { 1 } else { self.threads });
-        let depth = candidates::depth(n);
+        let mut from: u64 = 2;
+        loop {
+            let mut excuses: Vec<(u64, Excuse)> = Vec::new();
+            let Some(p) = self.propose(n, from, width, threads, &mut excuses) else {
+                return guard::check_excuses(n, from..=self.p_max, &excuses).map(|()| None);
+            };
+            (self.watcher)(Stage::Confirming { p });
+            let found: Option<Partition> = guard::confirm(n, p, self.p_max, threads)?;
+            guard::check_excuses(n, from..=p - 1, &excuses)?;
+            if found.is_some() {
+                return Ok(found);
+            }
+            from = p + 1;
+        }
+    }
+
+    /// The least prime p from `from` on that passes the sieve and the screen. The smaller ones, and
+    /// maybe some larger, are added to `excuses`.
+    fn propose(
+        &self,
+        n: &UBig,
+        from: u64,
+        width: u64,
+        threads: Threads,
+        excuses: &mut Vec<(u64, Excuse)>,
+    ) -> Option<u64> {
+        let depth: u32 = candidates::depth(n);
         let (tested, mean) = (AtomicUsize::new(0), candidates::per_prime(n, depth));
         let screen = |batch: &[u64]| {
-            let passed = screen::first_to_pass(n, batch);
-            let tested = tested.fetch_add(batch.len(), Relaxed) + batch.len();
+            let failed: usize = screen::failures(n, batch);
+            let tested: usize = tested.fetch_add(batch.len(), Relaxed) + batch.len();
             (self.watcher)(Stage::Testing { p: batch[batch.len() - 1], tested, mean });
-            passed
+            failed
         };
-        (2..=self.p_max).step_by(width as usize).find_map(|low| {
+        for low in (from..=self.p_max).step_by(width as usize) {
             let window = low..=low.saturating_add(width - 1).min(self.p_max);
             let sieving = |share: f64| (self.watcher)(Stage::Sieving(share));
-            let mut left: &[u64] = &candidates::sieve(n, window, depth, threads, sieving);
-            loop {
-                let batches: Vec<&[u64]> = left.chunks(BATCH).collect();
-                let p = threads.find_first(batches.len(), |index| screen(batches[index]))?;
-                (self.watcher)(Stage::Confirming { p });
-                if bpsw::is_probable_prime(&(n - p), threads) {
-                    return Some(p);
+            let mut left: Vec<u64> = Vec::new();
+            for (p, factor) in candidates::sieve(n, window, depth, threads, sieving) {
+                match factor {
+                    Some(factor) => excuses.push((p, Excuse::Factor(factor))),
+                    None => left.push(p),
                 }
-                left = &left[left.partition_point(|&earlier| earlier <= p)..];
             }
-        })
+            // A p is excused only by the thread that has tested it.
+            let batches: Vec<&[u64]> = left.chunks(BATCH).collect();
+            let failures: Vec<AtomicUsize> = batches.iter().map(|_| AtomicUsize::new(0)).collect();
+            let passed: Option<u64> = threads.find_first(batches.len(), |index| {
+                let failed: usize = screen(batches[index]);
+                failures[index].store(failed, Relaxed);
+                batches[index].get(failed).copied()
+            });
+            for (batch, failed) in batches.iter().zip(failures) {
+                excuses.extend(batch[..failed.into_inner()].iter().map(|&p| (p, Excuse::Screened)));
+            }
+            if passed.is_some() {
+                return passed;
+            }
+        }
+        None
     }
 }

@@ -7,16 +7,15 @@ use super::bpsw::power_of_two;
 /// The candidates that are tested together.
 pub(super) const BATCH: usize = 4;
 
-/// The first p of `batch` for which q = n - p has 2^q = 2 mod q. There are 1 to [`BATCH`] of them,
-/// and each q is odd and above 2^64.
-pub(super) fn first_to_pass(n: &UBig, batch: &[u64]) -> Option<u64> {
+/// How many p at the start of `batch` fail the test that q = n - p has 2^q = 2 mod q. The next one,
+/// if any, passes. There are 1 to [`BATCH`] of them, and each q is odd and above 2^64.
+pub(super) fn failures(n: &UBig, batch: &[u64]) -> usize {
     let moduli: [UBig; BATCH] = std::array::from_fn(|lane| n - batch[lane.min(batch.len() - 1)]);
     let two = UBig::from(2u8);
-    let passed = match all_at_once(&moduli) {
-        Some(powers) => powers.iter().position(|power| *power == two),
-        None => moduli[..batch.len()].iter().position(|q| power_of_two(q, q) == two),
-    };
-    passed.map(|lane| batch[lane])
+    match all_at_once(&moduli) {
+        Some(powers) => powers[..batch.len()].iter().take_while(|power| **power != two).count(),
+        None => moduli[..batch.len()].iter().take_while(|q| power_of_two(q, q) != two).count(),
+    }
 }
 
 #[cfg(target_arch = "x86_64")]

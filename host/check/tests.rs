@@ -1,13 +1,22 @@
 use std::sync::{Barrier, Mutex};
 use std::time::Duration;
 
-use goldbach_core::PROOF_BOUND;
+use goldbach_core::{PROOF_BOUND, is_prime, reference};
 
 use super::random::random;
 use super::*;
 
 fn search(threads: usize, p_max: u64) -> Search<'static> {
     Search { threads, p_max, watcher: &|_| () }
+}
+
+fn p_of(found: Result<Option<Partition>, Error>) -> Option<u64> {
+    found.unwrap().map(|partition| partition.p())
+}
+
+fn survivors(n: &UBig, window: std::ops::RangeInclusive<u64>, depth: u32) -> Vec<u64> {
+    let all = candidates::sieve(n, window, depth, Threads::of(3), |_| ());
+    all.into_iter().filter(|(_, factor)| factor.is_none()).map(|(p, _)| p).collect()
 }
 
 #[test]
@@ -47,9 +56,9 @@ fn the_sieve_drops_exactly_the_p_that_leave_a_small_factor() {
         let expected: Vec<u64> = (window.clone())
             .filter(|&p| is_prime(p.into()) && divisors.iter().all(|&r| (&n - p) % r != 0))
             .collect();
-        assert_eq!(candidates::sieve(&n, window, depth, Threads::of(3), |_| ()), expected);
+        assert_eq!(survivors(&n, window, depth), expected);
     }
-    let sieve = |depth| candidates::sieve(&n, 3..=3, depth, Threads::of(3), |_| ());
+    let sieve = |depth| survivors(&n, 3..=3, depth);
     assert_eq!((sieve(1_048_582), sieve(1_048_583)), (vec![3], vec![]));
 }
 
@@ -61,9 +70,9 @@ fn the_search_finds_what_testing_every_p_finds() {
         let passes = |&p: &u64| bpsw::is_probable_prime(&(&n - p), Threads::of(1));
         let p = (3..).filter(|&p: &u64| is_prime(p.into())).find(passes).unwrap();
         let (threads, width) = (rng.usize(1..9), rng.u64(1..200));
-        assert_eq!(search(threads, u64::MAX).least_p(&n), Some(p), "{n}");
-        assert_eq!(search(threads, p).by_windows(&n, width), Some(p), "{n} {width}");
-        assert_eq!(search(threads, p - 1).by_windows(&n, width), None, "{n} {width}");
+        assert_eq!(p_of(search(threads, u64::MAX).least_partition(&n)), Some(p), "{n}");
+        assert_eq!(p_of(search(threads, p).by_windows(&n, width)), Some(p), "{n} {width}");
+        assert_eq!(p_of(search(threads, p - 1).by_windows(&n, width)), None, "{n} {width}");
     }
 }
 
@@ -78,7 +87,10 @@ fn a_composite_that_passes_the_screen_is_not_the_answer() {
         }
     };
     // PARI/GP 2.15.2 finds 163 too.
-    assert_eq!(Search { watcher: &watcher, ..search(1, u64::MAX) }.least_p(&n), Some(163));
+    assert_eq!(
+        p_of(Search { watcher: &watcher, ..search(1, u64::MAX) }.least_partition(&n)),
+        Some(163)
+    );
     assert_eq!(*confirmed.lock().unwrap(), [3, 163]);
 }
 
@@ -91,4 +103,45 @@ fn the_earliest_task_wins_even_if_it_ends_last() {
         Some(index)
     };
     assert_eq!(Threads::of(3).find_first(100, task), Some(0));
+}
+
+#[test]
+fn the_narrow_search_finds_what_the_reference_finds() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let large: Vec<u128> = (0..3000).map(|_| (rng.u128(..) >> rng.u32(..120) | 4) & !1).collect();
+    // 8321 = 53 * 157 passes the screen, and is n - 3 for the last of these.
+    for n in (4..3000).step_by(2).chain(large).chain([8324]) {
+        for p_max in [u64::MAX, rng.u64(2..100)] {
+            let found = p_of(search(1, p_max).least_partition(&n.into()));
+            assert_eq!(found, reference::least_p(n, p_max), "{n} {p_max}");
+        }
+    }
+    assert_eq!(narrow::propose(8324, 2, 100), Some(3));
+}
+
+#[test]
+fn the_guard_refuses_what_is_no_partition_or_was_left_out() {
+    // 98 = 19 + 79.
+    let narrow = |p: u64, last: u64| guard::confirm_narrow(98, p, last).is_ok();
+    assert_eq!(
+        [narrow(19, 49), narrow(19, 18), narrow(15, 49), narrow(17, 49)],
+        [true, false, false, false]
+    );
+
+    let (n, threads) = ((UBig::ONE << 128) + 4u8, Threads::of(1));
+    let wide = |p: u64| guard::confirm(&n, p, u64::MAX, threads).is_ok();
+    assert_eq!([163, 165, 167].map(wide), [true, false, false]);
+
+    let mut excuses: Vec<(u64, Excuse)> = Vec::new();
+    assert_eq!(search(1, u64::MAX).propose(&n, 4, 100, threads, &mut excuses), Some(163));
+    excuses.retain(|&(p, _)| p < 163);
+    let passes = |excuses: &[(u64, Excuse)]| guard::check_excuses(&n, 4..=162, excuses).is_ok();
+    assert!(passes(&excuses));
+    for index in 0..excuses.len() {
+        let mut changed = excuses.clone();
+        changed[index].1 = Excuse::Factor(1009);
+        assert!(!passes(&changed));
+        changed.remove(index);
+        assert!(!passes(&changed));
+    }
 }

@@ -25,6 +25,11 @@ pub enum Error {
 }
 
 impl Error {
+    /// A check by other code has found a result wrong, for this `cause`.
+    pub(crate) fn self_check(cause: String) -> Self {
+        Self::Fault(format!("self-check failed: {cause}; suspect this machine's memory or CPU"))
+    }
+
     /// For `map_err`: names `path` in an I/O error.
     pub(crate) fn file(path: impl AsRef<Path>) -> impl FnOnce(io::Error) -> Self {
         move |source| Self::File { path: path.as_ref().to_owned(), source }

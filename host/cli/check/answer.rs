@@ -2,6 +2,7 @@
 
 use dashu_int::UBig;
 
+use crate::check::guard::Partition;
 use crate::job::outcome::{Proof, within};
 
 /// Longer numbers are written as they were typed, not digit by digit.
@@ -10,16 +11,16 @@ const SPELLED_OUT: usize = 60;
 pub(super) struct Answer<'a> {
     pub n: &'a UBig,
     /// `None` if n is unresolved.
-    pub p: Option<u64>,
+    pub partition: Option<&'a Partition>,
     pub p_max: Option<u64>,
 }
 
 impl Answer<'_> {
     pub fn json(&self) -> String {
         let n = self.n;
-        match self.p.map(|p| (p, n - p)) {
+        match self.partition.map(|partition| (partition.p(), partition.q())) {
             Some((p, q)) => {
-                let proof = serde_json::json!(proof(&q));
+                let proof = serde_json::json!(proof(q));
                 format!(r#"{{"n":"{n}","p":{p},"q":"{q}","proof":{proof}}}"#)
             }
             None => format!(r#"{{"n":"{n}","p":null,"q":null,"proof":null}}"#),
@@ -31,11 +32,11 @@ impl Answer<'_> {
         let digits = self.n.to_string();
         let short = digits.len() <= SPELLED_OUT;
         let n = if short { &digits } else { typed };
-        let Some(p) = self.p else {
+        let Some(partition) = self.partition else {
             return format!("{n} is unresolved: no partition was found{}", within(self.p_max));
         };
-        let q = self.n - p;
-        let caveat = match proof(&q) {
+        let (p, q) = (partition.p(), partition.q());
+        let caveat = match proof(q) {
             Proof::Deterministic => "",
             Proof::Probable => "  (probable: the larger prime passed Baillie-PSW)",
         };

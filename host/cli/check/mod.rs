@@ -22,7 +22,8 @@ Examples:
 
 A number has at most 100,000 digits.
 
-Exit status: 0 all answered; 1 a number has no partition within --p-max; 2 a number was refused.";
+Exit status: 0 all answered; 1 a number has no partition within --p-max; 2 a number was refused;
+3 a file or self-check fault.";
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -60,12 +61,13 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
         if u128::try_from(n).is_err() {
             output.flush()?;
         }
-        let p = progress.of_search(text, |watcher| Search { threads, p_max, watcher }.least_p(n));
-        let answer = Answer { n, p, p_max: args.p_max };
+        let found = progress
+            .of_search(text, |watcher| Search { threads, p_max, watcher }.least_partition(n))?;
+        let answer = Answer { n, partition: found.as_ref(), p_max: args.p_max };
         output.line(if json { answer.json() } else { answer.in_words(text) })?;
         answered += 1;
         progress.of_list(answered);
-        if p.is_none() {
+        if found.is_none() {
             exit = Exit::NotVerified;
         }
         Ok(())
