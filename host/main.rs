@@ -1,3 +1,9 @@
+use goldbach_host::cli::{self, Allocator};
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
+
 fn main() -> std::process::ExitCode {
-    goldbach_host::cli::main()
+    ALLOCATOR.take_charge();
+    cli::main()
 }

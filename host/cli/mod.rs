@@ -29,6 +29,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use self::exit::Exit;
 use crate::gpu;
 use crate::platform::error::Error;
+pub use crate::platform::memory::allocator::Allocator;
 
 const EXAMPLES: &str = "\
 Examples:

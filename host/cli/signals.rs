@@ -1,5 +1,5 @@
-//! Turns SIGINT and SIGTERM, or Ctrl-C and Ctrl-Break on Windows, into an orderly stop, and ends a
-//! process that does not heed them.
+//! Turns SIGINT, SIGTERM and SIGHUP, or Ctrl-C and Ctrl-Break on Windows, into an orderly stop, and
+//! ends a process that does not heed them.
 
 use std::sync::LazyLock;
 use std::sync::atomic::Ordering::SeqCst;
@@ -97,13 +97,26 @@ fn exit_when_overdue(signal: u8) {
 
 #[cfg(unix)]
 fn install_handlers() -> io::Result<()> {
-    use signal_hook::consts::{SIGINT, SIGTERM};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-    for signal in [SIGINT, SIGTERM] {
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        // A run under `nohup` is meant to outlive its terminal.
+        if signal == SIGHUP && is_ignored(signal) {
+            continue;
+        }
         // SAFETY: a handler may use atomics and `_exit`, and `note` does nothing else.
         unsafe { signal_hook::low_level::register(signal, move || note(signal as u8)) }?;
     }
     Ok(())
+}
+
+#[cfg(unix)]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`.
+    let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
+    // SAFETY: without a new action the call changes nothing, and it writes only to `action`.
+    let status = unsafe { libc::sigaction(signal, std::ptr::null(), &mut action) };
+    status == 0 && action.sa_sigaction == libc::SIG_IGN
 }
 
 /// Ends the process without its exit handlers.

@@ -10,6 +10,12 @@ use std::time::{Duration, Instant};
 /// How long a file that another program has open may keep a draft from its place.
 const READERS_TIME: Duration = Duration::from_secs(10);
 
+/// A large file is synced this often, so that no sync is long enough to hold up a stop.
+pub(crate) const SYNC_BYTES: usize = 64 << 20;
+
+/// The bits of a Unix mode that let the owner read and write.
+const OWNER_MAY_WRITE: u32 = 0o600;
+
 pub(crate) const DRAFT_EXTENSION: &str = "goldbach-draft";
 
 /// A file under a temporary name, which takes its target's place on [`commit`](Self::commit) and
@@ -27,6 +33,8 @@ impl Draft {
             File::options().read(true).write(true).create(true).truncate(true).open(&path)?;
         // Some cluster file systems have no locks. No result depends on them.
         let _ = try_lock(&file);
+        // The draft is as private as its target, but the next run must be able to write over it.
+        copy_mode(target, &file, OWNER_MAY_WRITE);
         Ok((Self { path, target: target.to_owned() }, file))
     }
 
@@ -43,6 +51,7 @@ impl Draft {
     /// `file` is the one that came with this draft. It stays open under the target's name.
     /// `old` is this process's handle of the target, whose lock is kept as long as can be.
     pub fn commit(self, file: &File, old: Option<File>) -> io::Result<()> {
+        copy_mode(&self.target, file, 0);
         file.sync_all()?;
         // Not all of Windows' file systems replace a file that is open, here or in a reader.
         let _locked_until_replaced = old.filter(|_| !cfg!(windows));
@@ -65,6 +74,22 @@ impl Drop for Draft {
         let _ = fs::remove_file(&self.path);
     }
 }
+
+/// Gives `file` the mode of `target`, if that exists, and the `extra` bits.
+#[cfg(unix)]
+fn copy_mode(target: &Path, file: &File, extra: u32) {
+    use std::os::unix::fs::PermissionsExt;
+
+    if let Ok(found) = fs::metadata(target) {
+        // Not every file system has modes.
+        let _ =
+            file.set_permissions(fs::Permissions::from_mode(found.permissions().mode() | extra));
+    }
+}
+
+/// Elsewhere a file takes its rights from its folder.
+#[cfg(not(unix))]
+fn copy_mode(_: &Path, _: &File, _: u32) {}
 
 /// A file that only this process should append to. A lock cannot ensure that, since it may fail or
 /// hold on one node alone. So each write first sees that the file is still as it was left.

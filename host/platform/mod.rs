@@ -3,6 +3,7 @@
 
 pub(crate) mod bits;
 pub(crate) mod clock;
+pub(crate) mod disk;
 pub(crate) mod durable;
 pub(crate) mod error;
 pub(crate) mod launcher;

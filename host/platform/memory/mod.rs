@@ -1,7 +1,9 @@
 //! The machine's memory: large allocations, the cache, and the refusal of work that cannot fit.
 
+pub(crate) mod allocator;
 mod cgroup;
 
+use std::io;
 use std::sync::LazyLock;
 
 use memmap2::MmapMut;
@@ -29,9 +31,7 @@ pub(crate) fn ensure(bytes: u128, what: &str, remedy: &str) -> Result<(), Error>
         return refuse(&format!("only {} MiB are available", free / MIB));
     }
     // A limit on address space, as set by `ulimit -v`, shows only when memory is asked for.
-    let mut trial: Vec<u8> = Vec::new();
-    let granted = usize::try_from(bytes).is_ok_and(|bytes| trial.try_reserve_exact(bytes).is_ok());
-    std::hint::black_box(&trial);
+    let granted = usize::try_from(bytes).is_ok_and(|bytes| MmapMut::map_anon(bytes).is_ok());
     if granted { Ok(()) } else { refuse("this process may not allocate that much") }
 }
 
@@ -59,12 +59,27 @@ pub(crate) fn l2_cache() -> Option<usize> {
 }
 
 /// `bytes` of zeros, page-aligned, and in huge pages if there are enough and the system has them.
+/// If they are refused, `what` names their purpose, and `remedy` says how to need fewer.
+pub(crate) fn try_pages(bytes: usize, what: &str, remedy: &str) -> Result<MmapMut, Error> {
+    map(bytes).map_err(|cause| {
+        Error::Input(format!(
+            "out of memory: the system refused {bytes} more bytes for {what} ({cause}); \
+             raise this process's limit, or {remedy}"
+        ))
+    })
+}
+
+/// As [`try_pages`], for a caller that has no way to fail. A refusal then ends the command.
 pub(crate) fn pages(bytes: usize) -> MmapMut {
-    let map = MmapMut::map_anon(bytes).unwrap_or_else(|error| panic!("out of memory: {error}"));
+    map(bytes).unwrap_or_else(|_| allocator::exhausted(bytes))
+}
+
+fn map(bytes: usize) -> io::Result<MmapMut> {
+    let map = MmapMut::map_anon(bytes)?;
     #[cfg(target_os = "linux")]
     if bytes as u128 >= 4 * MIB {
         // Only a hint: small pages work too.
         let _ = map.advise(memmap2::Advice::HugePage);
     }
-    map
+    Ok(map)
 }
