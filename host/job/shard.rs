@@ -1,6 +1,7 @@
 //! One of several equal slices of a range.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use goldbach_core::Span;
@@ -27,6 +28,12 @@ impl Shard {
             let evens = range.evens();
             Error::Input(format!("shard {self} is empty: {range} has only {evens} even numbers"))
         })
+    }
+
+    /// This shard's run of so many `items`, which may be empty.
+    pub(crate) fn slice(self, items: u64) -> Range<u64> {
+        let start = |index: u64| u128::from(items) * u128::from(index) / u128::from(self.count);
+        start(self.index) as u64..start(self.index + 1) as u64
     }
 
     /// `path` with this shard in its name: `proof.jsonl` becomes `proof.3-of-8.jsonl`.

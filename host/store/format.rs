@@ -44,6 +44,14 @@ impl Signature {
     }
 }
 
+/// The name of the journal with this `id`. A `shard` is given as `I/N`.
+pub(crate) fn file_name(shard: Option<&str>, id: &str) -> String {
+    match shard {
+        Some(shard) => format!("shard-{}-{id}.jsonl", shard.replace('/', "-of-")),
+        None => format!("run-{id}.jsonl"),
+    }
+}
+
 /// The regular files in `folder`, ascending.
 pub(crate) fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut paths = Vec::new();

@@ -2,7 +2,9 @@
 
 pub(crate) mod certificate;
 pub(crate) mod conflict;
+pub(crate) mod counts;
 pub(crate) mod evidence;
 pub(crate) mod format;
 pub(crate) mod journal;
 pub(crate) mod receipts;
+pub(crate) mod sealed;

@@ -10,17 +10,17 @@ use goldbach_core::Span;
 use super::entry::Entry;
 use super::line::Header;
 use super::options::JobOptions;
-use super::parse::{Journal, Refusal, parse};
+use super::parse::{Journal, parse};
 use crate::job::monitor::Monitor;
 use crate::job::spans::SpanSet;
 use crate::platform::error::Error;
 use crate::platform::parallel;
 use crate::store::format::{has_extension, list};
 use crate::store::receipts;
+use crate::store::sealed::{self, Refusal};
 
 /// How often a folder is listed again because a file vanished into its successor.
 const ATTEMPTS: usize = 3;
-const MOST_REMARKS: usize = 20;
 
 /// A journal and where it lies.
 pub(crate) struct Stored {
@@ -82,17 +82,11 @@ fn read(path: PathBuf, has_receipts: bool) -> Result<Option<Stored>, Error> {
 
 /// Names the damaged lines of `files`, the merely torn ones last.
 pub(crate) fn tell_damage(files: &[Stored], monitor: &Monitor) {
-    let mut all: Vec<_> = (files.iter())
-        .flat_map(|file| file.journal.damage.iter().map(|damage| (file.path.display(), damage)))
-        .collect();
-    all.sort_by_key(|(_, damage)| damage.torn);
-    for (path, damage) in all.iter().take(MOST_REMARKS) {
-        monitor.remark(&format!("{path}: line {}: {}", damage.line, damage.cause));
+    let mut all = Vec::new();
+    for Stored { path, journal, .. } in files {
+        all.extend(journal.damage.iter().map(|damage| (path.as_path(), damage)));
     }
-    if all.len() > MOST_REMARKS {
-        let more = all.len() - MOST_REMARKS;
-        monitor.remark(&format!("{more} more lines do not count; `report --json` lists them all"));
-    }
+    sealed::tell_damage(all, "; `report --json` lists them all", monitor);
 }
 
 /// The entries of all `files`.

@@ -1,6 +1,4 @@
-//! The three kinds of line, and the checksum that ties each to its header.
-
-use std::hash::{BuildHasher, RandomState};
+//! The three kinds of line.
 
 use goldbach_core::{Bin, Record, Span, Tally};
 use serde::{Deserialize, Serialize};
@@ -12,12 +10,10 @@ use crate::job::outcome::Proof;
 use crate::job::shard::Shard;
 use crate::job::{Method, spans};
 use crate::store::format;
+use crate::store::sealed::{self, Seal};
 
-pub(crate) const FORMAT: &str = "goldbach-journal";
+pub(crate) const FORMAT: &str = sealed::RANGE_FORMAT;
 pub(super) const VERSION: u64 = 1;
-
-/// What stands between the checked part of a line and its checksum.
-const CRC_KEY: &str = ",\"crc\":\"";
 
 /// Who wrote a file, and for which job.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,17 +45,13 @@ struct HeaderLine {
 
 impl Header {
     pub fn new(range: Span, shard: Option<Shard>, options: JobOptions) -> Self {
-        // The standard hasher is keyed by the system, so ranks that start together still differ.
-        let id = format!("{:016x}", RandomState::new().hash_one(std::process::id()));
+        let id = sealed::new_id();
         let shard = shard.map(|shard| shard.to_string());
         Self { id, program: env!("CARGO_PKG_VERSION").into(), range, shard, options }
     }
 
     pub fn file_name(&self) -> String {
-        match &self.shard {
-            Some(shard) => format!("shard-{}-{}.jsonl", shard.replace('/', "-of-"), self.id),
-            None => format!("run-{}.jsonl", self.id),
-        }
+        format::file_name(self.shard.as_deref(), &self.id)
     }
 
     /// The line with its end, and the seal for the lines under it.
@@ -67,7 +59,7 @@ impl Header {
         let Self { id, program, range, shard, options } = self.clone();
         let (format, version, proof) = (FORMAT.into(), VERSION, Proof::up_to(range.last()));
         let (start, limit) = (Decimal(range.first()), Decimal(range.last()));
-        Seal(0).close(&HeaderLine {
+        Seal::NONE.close(&HeaderLine {
             format,
             version,
             id,
@@ -80,51 +72,31 @@ impl Header {
         })
     }
 
-    pub(super) fn parse(text: &str) -> Result<(Self, Seal), String> {
-        let seal = Seal(0).check(text)?;
+    pub(super) fn parse(text: &str) -> Result<Self, String> {
         let HeaderLine { id, program, start, limit, shard, options, .. } = format::parse(text)?;
         if options.method == Method::Cover && (options.records || options.histogram) {
             return Err("cover has no records and no histogram".into());
         }
-        Ok((Self { id, program, range: format::span(start, limit)?, shard, options }, seal))
+        Ok(Self { id, program, range: format::span(start, limit)?, shard, options })
     }
 }
 
-/// The CRC-32 of a header, from which that of each line under it continues.
-#[derive(Clone, Copy)]
-pub(super) struct Seal(u32);
+/// Any line but the header.
+pub(super) enum Item {
+    Finished(Entry),
+    Unresolved(u128),
+}
 
-impl Seal {
-    fn extend(self, text: &str) -> Self {
-        let mut hasher = crc32fast::Hasher::new_with_initial(self.0);
-        hasher.update(text.as_bytes());
-        Self(hasher.finalize())
-    }
-
-    fn close(self, object: &impl Serialize) -> (String, Self) {
-        let mut text = format::render(object);
-        text.pop();
-        let seal = self.extend(&text);
-        (format!("{text}{CRC_KEY}{:08x}\"}}\n", seal.0), seal)
-    }
-
-    fn check(self, line: &str) -> Result<Self, String> {
-        let (text, sum) = line.rsplit_once(CRC_KEY).ok_or("the line has no checksum")?;
-        let seal = self.extend(text);
-        let sound = sum == format!("{:08x}\"}}", seal.0);
-        sound.then_some(seal).ok_or_else(|| "the checksum does not match".into())
-    }
-
-    /// The line for `item`, with its end.
-    pub fn render(self, item: &Item, options: &JobOptions) -> String {
-        match item {
-            Item::Finished(entry) => self.close(&EntryLine::new(entry, options)).0,
-            Item::Unresolved(n) => self.close(&UnresolvedLine { unresolved: Decimal(*n) }).0,
+impl Item {
+    /// The line under `seal`, with its end.
+    pub fn render(&self, seal: Seal, options: &JobOptions) -> String {
+        match self {
+            Self::Finished(entry) => seal.close(&EntryLine::new(entry, options)).0,
+            Self::Unresolved(n) => seal.close(&UnresolvedLine { unresolved: Decimal(*n) }).0,
         }
     }
 
-    pub fn parse(self, text: &str, header: &Header) -> Result<Item, String> {
-        self.check(text)?;
+    pub fn parse(text: &str, header: &Header) -> Result<Self, String> {
         let (item, span) = if text.starts_with("{\"unresolved\"") {
             let UnresolvedLine { unresolved: n } = format::parse(text)?;
             (Item::Unresolved(n.0), format::span(n, n)?)
@@ -136,12 +108,6 @@ impl Seal {
         let inside = spans::is_within(span, header.range);
         inside.then_some(item).ok_or_else(|| format!("{span} is not within the header's range"))
     }
-}
-
-/// Any line but the header.
-pub(super) enum Item {
-    Finished(Entry),
-    Unresolved(u128),
 }
 
 #[derive(Serialize, Deserialize)]

@@ -12,11 +12,12 @@ use goldbach_core::Span;
 
 use super::entry::Entry;
 use super::folder::Stored;
-use super::line::{Header, Item, Seal};
+use super::line::{Header, Item};
 use crate::job::spans::hull;
 use crate::platform::durable::{self, Draft};
 use crate::platform::error::Error;
 use crate::platform::parallel::lock;
+use crate::store::sealed::Seal;
 
 #[cfg(test)]
 mod tests;
@@ -109,7 +110,7 @@ impl Disk {
     fn render(&self, ledger: &Ledger, unresolved: &[u128]) -> String {
         let finished = ledger.0.values().cloned().map(Item::Finished);
         let items = finished.chain(unresolved.iter().copied().map(Item::Unresolved));
-        items.map(|item| self.seal.render(&item, &self.header.options)).collect()
+        items.map(|item| item.render(self.seal, &self.header.options)).collect()
     }
 
     /// `text` is already in the ledger.
