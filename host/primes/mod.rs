@@ -11,16 +11,20 @@
 //! | larger | `buckets` | each waits in the bucket of the next tile that it hits |
 //! | past the chosen depth | `tiles` | the survivors go to the primality test |
 //!
-//! `progression` sieves one residue class instead, which is what `cover` needs.
+//! `progression` sieves one residue class instead, which is what `cover` needs. `pairs` sieves one for
+//! p and n - p together, for `count`. Both are built of `divisor` and `stripes`.
 
 mod buckets;
 pub(crate) mod count;
+mod divisor;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
+pub(crate) mod pairs;
 mod patterns;
 pub(crate) mod progression;
 pub(crate) mod screen;
 pub(crate) mod small;
+mod stripes;
 pub(crate) mod table;
 #[cfg(test)]
 mod tests;

@@ -1,50 +1,22 @@
 //! Sieves the terms of an arithmetic progression: bit k stands for first + step * k.
 
+use super::divisor::Divisor;
 use super::small::small_primes;
+use super::stripes::Stripes;
 use crate::platform::vector::form::Form;
-use crate::platform::vector::kernel::{Kernel, Vector, WIDEST};
 
 /// Primes below this are struck by ANDing in a pattern, which beats striking each multiple.
 const PATTERN_PRIME: u64 = 320;
-/// Patterns are applied to this many vectors at a time.
-const LANES: usize = 8;
 /// Primes up to `L1_PRIME` go over `L1_BLOCK` bytes at a time.
 const L1_BLOCK: usize = 28 << 10;
 const L1_PRIME: usize = 4 << 10;
-
-struct Divisor {
-    p: u64,
-    /// 2^64 / p, rounded down.
-    reciprocal: u64,
-    /// 2^64 mod p.
-    wrap: u64,
-    /// -1 / step mod p.
-    slope: u64,
-}
-
-impl Divisor {
-    /// x mod p. The estimate of the quotient is at most one too small.
-    #[inline(always)]
-    fn reduce(&self, x: u64) -> u64 {
-        let rest = x - ((u128::from(x) * u128::from(self.reciprocal)) >> 64) as u64 * self.p;
-        rest.min(rest.wrapping_sub(self.p))
-    }
-
-    /// The least k for which p divides first + step * k.
-    #[inline(always)]
-    fn first_hit(&self, first: u128) -> u64 {
-        let rest = self.reduce(first as u64) + self.reduce((first >> 64) as u64) * self.wrap;
-        self.reduce(rest * self.slope)
-    }
-}
 
 /// A sieve for all progressions with one even step.
 pub(crate) struct Progression {
     step: u64,
     divisors: Vec<Divisor>,
-    /// For each of the first divisors, p bytes and some more, with every pth bit clear from bit 0.
-    patterns: Vec<Vec<u8>>,
-    form: Form,
+    /// The patterns of the first divisors.
+    stripes: Stripes,
 }
 
 impl Progression {
@@ -52,27 +24,13 @@ impl Progression {
     pub fn new(step: u64, depth: u32) -> Self {
         assert!(step.is_multiple_of(2) && depth < 1 << 16);
         let primes = small_primes().iter().take_while(|&&p| p <= depth).map(|&p| u64::from(p));
-        let divisor = |p: u64| {
-            // By Fermat, 1 / step is step^(p - 2).
-            let inverse = (0..16)
-                .rev()
-                .fold(1, |x, bit| x * x * if (p - 2) >> bit & 1 == 1 { step % p } else { 1 } % p);
-            Divisor {
-                p,
-                reciprocal: u64::MAX / p,
-                wrap: (u64::MAX % p + 1) % p,
-                slope: p - inverse,
-            }
-        };
         let divisors: Vec<Divisor> =
-            primes.filter(|&p| !step.is_multiple_of(p)).map(divisor).collect();
-        let pattern = |&Divisor { p, .. }: &Divisor| {
-            let mut bytes = vec![u8::MAX; p as usize + LANES * WIDEST];
-            strike_bits(&mut bytes, p as usize, 0);
-            bytes
-        };
-        let patterns = divisors.iter().take_while(|it| it.p < PATTERN_PRIME).map(pattern).collect();
-        Self { step, divisors, patterns, form: Form::best() }
+            primes.filter(|&p| !step.is_multiple_of(p)).map(|p| Divisor::new(p, step)).collect();
+        let mut stripes = Stripes::new(Form::best());
+        for divisor in divisors.iter().take_while(|it| it.p < PATTERN_PRIME) {
+            stripes.add(divisor, &[0]);
+        }
+        Self { step, divisors, stripes }
     }
 
     /// Leaves bit k of `bits` set unless first + step * k is 1, or a composite with a factor up
@@ -100,11 +58,10 @@ impl Progression {
     #[inline(always)]
     fn strike(&self, bits: &mut [u8], first_hit: impl Fn(&Divisor) -> u64) {
         assert!(bits.len().is_multiple_of(8));
-        let (tiny, rest) = self.divisors.split_at(self.patterns.len());
-        // A hit at bit h needs the pattern from the byte -h / 8 mod p on. 1 / 2 is (p + 1) / 2.
-        let phase = |it: &Divisor| it.reduce((it.p - first_hit(it)) * it.p.div_ceil(2).pow(3));
-        let phases = tiny.iter().map(phase).collect();
-        self.form.run(Patterns { sieve: self, phases, bits });
+        let (tiny, rest) = self.divisors.split_at(self.stripes.len());
+        let mut phases: Vec<u32> =
+            tiny.iter().map(|it| Stripes::phase(it, first_hit(it))).collect();
+        self.stripes.fill(&mut phases, bits);
 
         let mut hits: Vec<(usize, usize)> =
             rest.iter().map(|divisor| (divisor.p as usize, first_hit(divisor) as usize)).collect();
@@ -120,42 +77,6 @@ impl Progression {
         for (k, term) in terms.take(8 * bits.len()) {
             let is_prime = small_primes().binary_search(&(term as u32)).is_ok();
             bits[k / 8] = bits[k / 8] & !(1 << (k % 8)) | u8::from(is_prime) << (k % 8);
-        }
-    }
-}
-
-/// Fills `bits` with the AND of the sieve's patterns, each from its phase on.
-struct Patterns<'a> {
-    sieve: &'a Progression,
-    phases: Vec<u64>,
-    bits: &'a mut [u8],
-}
-
-impl Kernel for Patterns<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<V: Vector>(self) {
-        let Self { sieve: Progression { divisors, patterns, .. }, mut phases, bits } = self;
-        let length = LANES * V::BYTES;
-        for out in bits.chunks_mut(length) {
-            let mut lanes = [V::load(&[u8::MAX; WIDEST]); LANES];
-            for ((divisor, pattern), phase) in divisors.iter().zip(patterns).zip(&mut phases) {
-                let bytes = &pattern[*phase as usize..][..length];
-                for (i, lane) in lanes.iter_mut().enumerate() {
-                    *lane = *lane & V::load(&bytes[i * V::BYTES..]);
-                }
-                *phase = divisor.reduce(*phase + length as u64);
-            }
-            for (lane, out) in lanes.into_iter().zip(out.chunks_mut(V::BYTES)) {
-                if out.len() == V::BYTES {
-                    lane.store(out);
-                } else {
-                    let mut whole = [0; WIDEST];
-                    lane.store(&mut whole);
-                    out.copy_from_slice(&whole[..out.len()]);
-                }
-            }
         }
     }
 }
