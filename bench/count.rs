@@ -1,4 +1,4 @@
-//! `count` against primesieve, and `comet` against SciPy and against its own bounds.
+//! `count` against primesieve and release 765ca88, and `comet` against SciPy and against its own bounds.
 
 use std::process::Command;
 
@@ -14,12 +14,35 @@ use crate::trial::{THREADS, Trial, e, race};
 const SUM_TO_1E8: u64 = 8_804_091_976_100;
 
 pub fn single(table: &mut Table) -> Result<()> {
-    let ours = Trial::ours(&format!("count 1e11 --threads={THREADS}"));
+    let trial = |n: &str, count: &str| {
+        Trial::ours(&format!("count {n} --threads={THREADS}")).expect("/count", json!(count))
+    };
+    // OEIS A065577, A006307 and A116979.
+    let (small, large) = (trial("1e11", "149091160"), trial("1e12", "1243722370"));
     let rival = Trial::primesieve(table, 2, e(11));
-    let ([ours], rival) = race(3, [ours.expect("/count", json!("149091160"))], rival)?;
+    let ([ours, tenfold], rival) = race(3, [small.clone(), large], rival)?;
     table.row("`count 1e11`", ours.cost.seconds, "s", Shown);
     let ratio = rival.map(|rival| time(&ours, &rival));
-    table.row("`count 1e11`: our time / primesieve's to 1e11", ratio, "", AtMost(1.5));
+    table.row("`count 1e11`: our time / primesieve's to 1e11", ratio, "", AtMost(0.4));
+    table.row("`count 1e12`: time / that of 1e11", time(&tenfold, &ours), "", AtMost(12.0));
+    table.row("`count 1e12`: memory", tenfold.cost.megabytes, "MB", AtMost(100.0));
+
+    let release = std::env::var_os("GOLDBACH_RELEASE");
+    if release.is_none() {
+        table.note("GOLDBACH_RELEASE names no build of 765ca88: its rows are skipped.".into());
+    }
+    for (n, trial, target) in [
+        ("1e11", small, 3.5),
+        ("2^38", trial("2^38", "283277225"), 3.5),
+        ("31#", trial("31#", "1043468386"), 1.0),
+    ] {
+        let mut faster: Option<f64> = None;
+        if let Some(release) = &release {
+            let ([ours, theirs], _) = race(3, [trial.clone(), trial.on(release)], None)?;
+            faster = Some(time(&theirs, &ours));
+        }
+        table.row(format!("`count {n}`: 765ca88's time / ours"), faster, "", AtLeast(target));
+    }
     Ok(())
 }
 

@@ -10,8 +10,10 @@ use super::{console, progress, signals};
 use crate::count::comet::job::Comet;
 use crate::count::comet::summary::{CometSummary, Count};
 use crate::count::output::file::is_stream;
+use crate::count::output::format::is_misnamed;
 use crate::job::STANDARD_OUTPUT;
 use crate::job::monitor::Monitor;
+use crate::job::shard::Shard;
 use crate::platform::error::Error;
 
 const EXAMPLES: &str = "\
@@ -19,7 +21,9 @@ Examples:
   goldbach-host comet 1e6 --plot=comet.png
   goldbach-host comet 1e9 --output=counts.npy
   goldbach-host comet --start=1e11 1e11+1e6 --output=- | head
-  srun goldbach-host comet 2^40 --shard=auto --memory=16G --output=counts.npy
+  goldbach-host comet --start=6 1e6 --records
+  srun goldbach-host comet 1e11 --journal=run --shard=auto --memory=16G
+  goldbach-host comet 1e11 --journal=run --output=counts.npy --plot
 
 The count is g(n), the number of ways to write n = p + q with primes p <= q. A job that would take
 over a year is refused.
@@ -42,6 +46,15 @@ pub(super) struct Args {
     /// Draw the comet [without a name: comet.png]
     #[arg(long, value_name = "FILE.png", num_args = 0..=1, default_missing_value = "comet.png")]
     plot: Option<PathBuf>,
+    /// The picture's pixels; its lettering scales with it [default: 1240x744]
+    #[arg(long, value_name = "WxH", value_parser = options::pixels)]
+    plot_size: Option<(u32, u32)>,
+    /// List each n whose count exceeds that of all smaller numbers in the range
+    #[arg(long)]
+    records: bool,
+    /// Keep every count in DIR, and do only what it lacks; a last run without --shard joins them
+    #[arg(long, value_name = "DIR")]
+    journal: Option<PathBuf>,
     /// The most memory to use, such as 4G or 500M; changes only the speed [default: 4G, or half of
     /// what is available]
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
@@ -94,13 +107,44 @@ impl Args {
             shard,
             output: self.output.as_ref().map(marked),
             plot: self.plot.as_ref().map(marked),
+            plot_size: self.plot_size,
+            journal: self.journal.clone(),
+            records: self.records,
         })
+    }
+
+    /// Warns of files that may not hold what their user expects.
+    fn warn(&self, job: &Comet) {
+        if let Some(path) = job.output.as_ref().filter(|path| is_misnamed(path)) {
+            console::warn(&format!(
+                "{} gets plain text, \"n count\" a line, whatever its name; only .csv and .npy \
+                 choose another format",
+                path.display()
+            ));
+        }
+        let (Some(slice), Some(shard)) = (self.shard, job.shard) else { return };
+        if job.journal.is_none() {
+            slice.warn_if_alone(shard);
+        }
+        let file = job.output.iter().chain(&job.plot).find(|path| !is_stream(path));
+        let Some(file) = file.filter(|_| Some(shard) != Shard::new(0, 1)) else { return };
+        let trap = match slice {
+            Slice::Given(_) => "another shard with the same name replaces it",
+            Slice::Auto => "the shards' names do not sort in their order, as 10 comes before 2",
+        };
+        let remedy = match job.journal {
+            Some(_) => "a last run with this --journal and without --shard writes the whole range",
+            None => "give all shards one --journal, and a last run without --shard joins them",
+        };
+        let file = file.display();
+        console::warn(&format!("{file} gets only shard {shard}, and {trap}; {remedy}"));
     }
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     let monitor = console::monitor();
     let job = args.job(&monitor)?;
+    args.warn(&job);
     let count = || crate::count::comet::run(&job, &monitor, None);
     let work = || progress::show_time_left(&monitor, args.progress, count);
     // A write to a stream can block, and there is no draft to remove: a signal just ends the process.
@@ -109,7 +153,12 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
         false => signals::stop_on_signal(&monitor, work)?,
     };
     let Some(summary) = summary? else {
-        monitor.remark("interrupted; no file was written or changed");
+        monitor.remark(match job.journal {
+            Some(_) => {
+                "interrupted; the journal keeps what was finished, and the same command goes on"
+            }
+            None => "interrupted; no file was written or changed",
+        });
         if args.json {
             console::print_json(&serde_json::json!({ "status": "incomplete" }))?;
         }
@@ -126,7 +175,7 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
 }
 
 fn in_words(out: &mut dyn Write, summary: &CometSummary, job: &Comet) -> io::Result<()> {
-    let &CometSummary { span, sum, least, most, elapsed } = summary;
+    let &CometSummary { span, sum, least, most, ref records, elapsed } = summary;
     let at = |Count { n, count }| format!("{} at n = {}", grouped(count.into()), grouped(n));
     write!(out, "counted: the partitions of every even number in {}", range(span))?;
     match least.count {
@@ -137,13 +186,21 @@ fn in_words(out: &mut dyn Write, summary: &CometSummary, job: &Comet) -> io::Res
     row(out, "sum", grouped(sum))?;
     row(out, "least", at(least))?;
     row(out, "most", at(most))?;
-    for (name, path) in [("output", &job.output), ("plot", &job.plot)] {
+    for (name, path) in [("output", &job.output), ("plot", &job.plot), ("journal", &job.journal)] {
         if let Some(path) = path.as_ref().filter(|path| !is_stream(path)) {
             row(out, name, path.display().to_string())?;
         }
     }
     let seconds = elapsed.as_secs_f64();
-    row(out, "time", format!("{seconds:.3} s, {}", rate(span.evens() as f64 / seconds)))
+    row(out, "time", format!("{seconds:.3} s, {}", rate(span.evens() as f64 / seconds)))?;
+    if let Some(records) = records {
+        let width: usize = grouped(span.last()).len();
+        writeln!(out, "records:\n  {:>width$}  g(n)", "n")?;
+        for &Count { n, count } in records {
+            writeln!(out, "  {:>width$}  {}", grouped(n), grouped(count.into()))?;
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]

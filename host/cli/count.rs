@@ -1,16 +1,19 @@
 //! The `count` command: how many partitions single numbers have, or which.
 //!
-//! It has nothing to save or to remove, so a signal ends it at once.
+//! Without a journal it has nothing to save or to remove, so a signal ends it at once.
 
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 
 use super::exit::Exit;
 use super::list::output::Output;
+use super::options::{self, Slice};
 use super::summary::grouped;
-use super::{console, list, options, progress};
-use crate::count::single::{count_with, partitions};
+use super::{console, list, progress, signals};
+use crate::count::single::{count_shard, partitions};
 use crate::job::monitor::Monitor;
+use crate::job::shard::Shard;
 use crate::platform::error::Error;
 use crate::platform::parallel::cores;
 
@@ -22,11 +25,14 @@ Examples:
   goldbach-host count 100 2^30 1e11
   goldbach-host count 100 --list
   goldbach-host count - --column=2 < table.csv
+  srun goldbach-host count 1e16 --journal=run --shard=auto
+  goldbach-host count 1e16 --journal=run
 
-The count is g(n), the number of ways to write n = p + q with primes p <= q. It takes about as long
-as sieving to n. A number is at most 10^18, and one that would take over a year is refused.
+The count is g(n), the number of ways to write n = p + q with primes p <= q. Its time grows a little
+faster than n. A number is at most 10^18, and one that would take over a year is refused.
 
-Exit status: 0 all counted; 1 a number has no partition; 2 a number was refused.";
+Exit status: 0 all counted; 1 a number has no partition; 2 a number was refused; 3 a file or
+self-check fault; 128 + signal when interrupted.";
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -35,8 +41,14 @@ pub(super) struct Args {
     #[command(flatten)]
     numbers: list::Args,
     /// Print the partitions instead, "p q" a line, p ascending
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["journal", "shard"])]
     list: bool,
+    /// Keep progress in DIR, and do only what it lacks; a last run without --shard gives the count
+    #[arg(long, value_name = "DIR")]
+    journal: Option<PathBuf>,
+    /// Count share I (from 0) of N; `auto` reads both from Slurm or the MPI launcher
+    #[arg(long, value_name = "I/N|auto", value_parser = options::shard)]
+    shard: Option<Slice>,
     /// Threads for each count [default: every usable core]
     #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
     threads: Option<usize>,
@@ -54,33 +66,72 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     }
     let (output, monitor) = (Output::new(), console::monitor());
     let (threads, terminal) = (args.threads.unwrap_or_else(cores), io::stdout().is_terminal());
+    let shard: Option<Shard> = args.shard.map(|slice| slice.resolve(&monitor)).transpose()?;
+    if let (Some(slice), Some(shard), None) = (args.shard, shard, &args.journal) {
+        slice.warn_if_alone(shard);
+        console::warn(&format!(
+            "without --journal, the share of shard {shard} is only printed; with one, a last run \
+             without --shard adds up all shares, and does those that are missing"
+        ));
+    }
+    let json: bool = args.json || !terminal;
     let mut exit = Exit::Done;
     args.numbers.for_each("count", &output, |_, n| {
         // A larger number is refused all the same.
         let n = u128::try_from(n).unwrap_or(u128::MAX - 1);
         let work = || match args.list {
             true => list(n, args.json, &monitor, &output),
-            false => count_with(n, Some(threads), &monitor),
+            false => count_shard(n, Some(threads), shard, args.journal.as_deref(), &monitor),
         };
         // A bar would be drawn over a list.
-        let count = if n < SLOW || args.list && terminal {
-            work()?
-        } else {
+        let is_quiet: bool = n < SLOW || args.list && terminal;
+        if !is_quiet || args.journal.is_some() {
             // No finished answer waits for a long count.
             output.flush()?;
-            progress::show_time_left(&monitor, args.progress, work)?
+        }
+        let work = || match is_quiet {
+            true => work(),
+            false => progress::show_time_left(&monitor, args.progress, work),
         };
-        let count = count.expect("nothing stops this monitor");
-        if count == 0 {
+        let (count, signal) = match args.journal {
+            Some(_) => signals::stop_on_signal(&monitor, work)?,
+            None => (work(), None),
+        };
+        let count: Option<u64> = count?;
+        if let Some(signal) = signal {
+            monitor.remark(
+                "interrupted; the journal keeps what was finished, and the same command goes on",
+            );
+            if json {
+                output.line(format!(r#"{{"n":"{n}","status":"incomplete"}}"#))?;
+            }
+            output.flush()?;
+            // The rest of a list is not read.
+            signals::exit_at_once(128 + signal);
+        }
+        let count: u64 = count.expect("only a signal stops this monitor");
+        if count == 0 && shard.is_none() {
             exit = Exit::NotVerified;
         }
-        match (args.list, args.json || !terminal) {
-            (true, _) => Ok(()),
-            (false, true) => output.line(format!(r#"{{"n":"{n}","count":"{count}"}}"#)),
-            (false, false) => output.line(format!("g({}) = {}", grouped(n), grouped(count.into()))),
-        }
+        if args.list { Ok(()) } else { output.line(answer(n, shard, count, json)) }
     })?;
     Ok(exit)
+}
+
+/// The line for the `count` of `n`, or of a `shard` of it.
+fn answer(n: u128, shard: Option<Shard>, count: u64, json: bool) -> String {
+    match (shard, json) {
+        (None, true) => format!(r#"{{"n":"{n}","count":"{count}"}}"#),
+        (None, false) => format!("g({}) = {}", grouped(n), grouped(count.into())),
+        (Some(shard), true) => format!(r#"{{"n":"{n}","shard":"{shard}","partial":"{count}"}}"#),
+        (Some(shard), false) => {
+            format!(
+                "shard {shard} has {} of the partitions of {}",
+                grouped(count.into()),
+                grouped(n)
+            )
+        }
+    }
 }
 
 fn list(n: u128, json: bool, monitor: &Monitor, output: &Output) -> Result<Option<u64>, Error> {

@@ -45,6 +45,12 @@ pub(super) fn gpus(text: &str) -> Result<Gpus, String> {
     }
 }
 
+/// `WxH`, in pixels.
+pub(super) fn pixels(text: &str) -> Result<(u32, u32), String> {
+    let (width, height) = text.split_once(['x', 'X', '×']).ok_or("give WxH, such as 2480x1488")?;
+    Ok((count(width)?, count(height)?))
+}
+
 /// What `--shard` was given.
 #[derive(Clone, Copy)]
 pub(super) enum Slice {
@@ -63,6 +69,18 @@ impl Slice {
         })?;
         monitor.remark(&format!("this is shard {shard}"));
         Ok(shard)
+    }
+
+    /// Warns a job without a journal if the launcher's `shard` is the whole job. That is how a task
+    /// looks that was submitted again alone, and its user then expects another slice.
+    pub fn warn_if_alone(self, shard: Shard) {
+        if matches!(self, Self::Auto) && Some(shard) == Shard::new(0, 1) {
+            console::warn(
+                "this task is alone in its launch, so it is shard 0/1 and does the whole job; to \
+                 repeat one task of a larger array give --shard=I/N, or use --journal, with which \
+                 any task does only what is missing",
+            );
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use indicatif::HumanDuration;
 use super::threads::Threads;
 use crate::platform::error::Error;
 
-const YEAR: f64 = 31_557_600.0;
+pub(super) const YEAR: f64 = 31_557_600.0;
 /// A shorter job is not worth a remark.
 const LONG: f64 = 600.0;
 
@@ -18,9 +18,13 @@ pub(super) fn sieving(width: f64, height: f64) -> f64 {
 }
 
 /// Refuses a job of more `seconds` than a year has, with a `remedy`, and remarks on a long one.
-pub(super) fn announce(seconds: f64, threads: Threads, remedy: &str) -> Result<(), Error> {
+pub(super) fn announce(
+    seconds: f64,
+    threads: Threads,
+    remedy: impl FnOnce() -> String,
+) -> Result<(), Error> {
     if seconds > YEAR {
-        return Err(Error::Input(format!("{}; {remedy}", sentence(seconds, threads.count))));
+        return Err(Error::Input(format!("{}; {}", sentence(seconds, threads.count), remedy())));
     }
     remark(seconds, threads);
     Ok(())

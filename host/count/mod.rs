@@ -1,7 +1,7 @@
 //! Counts partitions: g(n) is the number of ways to write n = p + q with primes p <= q.
 //!
-//! `single` does one n, by ANDing two sieves. `comet` does every n of a range, by the transforms of
-//! `ntt`, and hands them to the files of `output`. The two methods share only the sieve.
+//! `single` does one n, in one sieve for p and n - p. `comet` does every n of a range, by the
+//! transforms of `ntt`, and hands them to the files of `output`.
 
 mod bitmap;
 pub(crate) mod comet;

@@ -1,5 +1,7 @@
 //! The threads of a count, and how it ends early.
 
+use std::sync::OnceLock;
+
 use crate::job::monitor::Monitor;
 use crate::platform::error::Error;
 use crate::platform::parallel;
@@ -57,6 +59,38 @@ impl<'a> Threads<'a> {
     ) -> Result<(), Halt> {
         let count = self.count.min(tasks.size_hint().1.unwrap_or(MOST));
         parallel::in_order(count, tasks, |task| self.go_on().and_then(|()| work(task)), collect)
+    }
+
+    /// As [`map`](Self::map), where the first failure of `collect` ends the work.
+    pub fn try_map<T, R: Send>(
+        self,
+        tasks: impl Iterator<Item = T> + Send,
+        work: impl Fn(T) -> Result<R, Halt> + Sync,
+        mut collect: impl FnMut(R) -> Result<(), Error> + Send,
+    ) -> Result<(), Halt> {
+        let failure: OnceLock<Error> = OnceLock::new();
+        let work = |task: T| if failure.get().is_some() { Err(Halt::Stopped) } else { work(task) };
+        let result = self.map(tasks, work, |done: R| {
+            if failure.get().is_none()
+                && let Err(error) = collect(done)
+            {
+                failure.get_or_init(|| error);
+            }
+        });
+        match failure.into_inner() {
+            Some(error) => Err(Halt::Failed(error)),
+            None => result,
+        }
+    }
+
+    /// Runs `aside` and `work`: side by side if they are `long` enough for that, and it is allowed.
+    pub fn both<A: Send, W>(
+        self,
+        aside: impl Fn() -> A + Sync,
+        work: impl FnOnce() -> W,
+        long: bool,
+    ) -> (A, W) {
+        if long && self.count > 1 { parallel::meanwhile(aside, work) } else { (aside(), work()) }
     }
 
     pub fn each<T>(

@@ -75,3 +75,17 @@ fn the_summary_has_the_documented_keys() {
     let words = run("comet 1e6 --progress");
     assert!(words.exits(0).says("progress: 100.0%").stdout.contains("15,594 at n = 990,990"));
 }
+
+#[test]
+fn the_records_are_those_of_the_oeis() {
+    let lines = include_str!("../fixtures/count-records.txt").lines();
+    let published: Vec<&str> = lines.filter(|line| !line.starts_with('#')).collect();
+    let summary = run("comet --start=6 1e6 --records --json").exits(0).json();
+    let records = summary["records"].as_array().unwrap();
+    assert_eq!(
+        records[..48].iter().map(|it| it["n"].as_str().unwrap()).collect::<Vec<_>>(),
+        published
+    );
+    assert_eq!(records[records.len() - 1], json!({"n": "990990", "count": "15594"}));
+    assert!(run("comet 100 --records").exits(0).stdout.ends_with("   84  8\n   90  9\n"));
+}

@@ -6,6 +6,8 @@ mod common;
 #[cfg(target_os = "linux")]
 mod fault;
 mod files;
+mod journal_comet;
+mod journal_count;
 mod known;
 mod refusals;
 #[cfg(unix)]

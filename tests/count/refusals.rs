@@ -12,10 +12,17 @@ fn bad_input_is_named_and_leaves_no_file() {
         ("count 10^500 --list", 2, "above 10^18"),
         ("count 1e18 --threads=2", 2, "years on 2 threads"),
         ("count 10 --threads=0", 2, "--threads"),
+        ("count 100 --list --shard=0/2", 2, "cannot be used with"),
+        ("count 100 --shard=2/2", 2, "must be below N"),
         ("comet 2", 2, "below 4"),
         ("comet 10 --start=20", 2, "above the limit"),
         ("comet 1e16", 2, "above 10^15"),
         ("comet 1e14 --output=g.npy", 2, "years"),
+        ("comet 1e14 --memory=1T --threads=2", 2, "threads; share it among machines"),
+        ("comet 1e12 --memory=40M --threads=2", 2, "give it more --memory"),
+        ("comet 100 --plot-size=800x600", 2, "needs --plot"),
+        ("comet 100 --plot --plot-size=80x60", 2, "from 320x200"),
+        ("comet 100 --plot --plot-size=800", 2, "give WxH"),
         ("comet 1e6 --threads=0", 2, "--threads"),
         ("comet 1e6 --memory=4", 2, "give --memory=10M or more"),
         ("comet 1e6 --memory=lots", 2, "such as 4G"),
@@ -37,4 +44,34 @@ fn the_library_refuses_what_the_command_does() {
     for n in [0, 2, 9, u128::MAX - 1, u128::MAX] {
         assert!(matches!(goldbach_host::count(n), Err(goldbach_host::Error::Input(_))), "{n}");
     }
+}
+
+#[test]
+fn a_file_that_the_disk_cannot_hold_is_refused_with_its_size() {
+    let folder = tempfile::tempdir().unwrap();
+    if fs4::available_space(&folder).unwrap() > 2_000_000_000_000 {
+        // Such a disk could hold the files.
+        return;
+    }
+    for (file, size) in [("--output=big.npy", "4.00 TB"), ("--journal=run", "2.")] {
+        let run = Run::of(command("comet 1e12 --memory=1G").arg(file).current_dir(&folder));
+        run.exits(2).says(&format!("would take about {size}")).says("the disk has only");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0, "{file}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn memory_that_the_system_refuses_is_named() {
+    let mut refused = 0;
+    for kilobytes in (60_000..260_000).step_by(20_000) {
+        let script = format!("ulimit -v {kilobytes}; exec \"$0\" comet 2e7 --threads=2");
+        let run =
+            Run::of(std::process::Command::new("sh").args(["-c", &script, crate::common::BINARY]));
+        if run.code != Some(0) {
+            run.exits(2).says("memory");
+            refused += 1;
+        }
+    }
+    assert!(refused > 0);
 }

@@ -3,11 +3,11 @@
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
 use std::time::Duration;
 
-use crate::common::{Run, command};
+use crate::common::{BINARY, Run, command};
 
 fn send(child: &Child, signal: i32) {
     // SAFETY: the child has not been reaped, so the id is still its own.
@@ -16,12 +16,12 @@ fn send(child: &Child, signal: i32) {
 
 #[test]
 fn a_comet_that_is_stopped_or_second_changes_no_file() {
-    for signal in [libc::SIGINT, libc::SIGTERM] {
+    for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
         let folder = tempfile::tempdir().unwrap();
         let (file, draft) =
             (folder.path().join("g.npy"), folder.path().join("g.npy.goldbach-draft"));
         fs::write(&file, "old").unwrap();
-        let mut comet = command("comet 1e10 --memory=40M --output=g.npy --plot=g.png --json");
+        let mut comet = command("comet 5e8 --memory=40M --output=g.npy --plot=g.png --json");
         comet.current_dir(&folder).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = comet.spawn().unwrap();
         while fs::metadata(&draft).map_or(0, |draft| draft.len()) < 1000 {
@@ -48,4 +48,23 @@ fn a_long_count_and_a_blocked_stream_end_on_a_signal() {
         send(&child, libc::SIGTERM);
         assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGTERM));
     }
+}
+
+#[test]
+fn a_count_under_nohup_outlives_its_terminal_and_saves_when_it_is_stopped() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut count = Command::new("sh");
+    count.args(["-c", "trap '' HUP; exec \"$0\" count 1e12 100 --journal=. --threads=1", BINARY]);
+    count.current_dir(&folder).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = count.spawn().unwrap();
+    for (lines, signal) in [(2, libc::SIGHUP), (50, libc::SIGTERM)] {
+        while crate::journal_count::lines(folder.path()) < lines {
+            assert!(child.try_wait().unwrap().is_none());
+            sleep(Duration::from_millis(5));
+        }
+        send(&child, signal);
+    }
+    let run = Run::from(child.wait_with_output().unwrap());
+    let said = run.exits(128 + libc::SIGTERM).says("the same command goes on").json();
+    assert!(said["status"] == "incomplete" && said.get("count").is_none());
 }

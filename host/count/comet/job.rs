@@ -23,11 +23,28 @@ pub struct Comet {
     pub output: Option<PathBuf>,
     /// A `.png` file for the picture.
     pub plot: Option<PathBuf>,
+    /// The picture's width and height in pixels. By default 1240 by 744.
+    pub plot_size: Option<(u32, u32)>,
+    /// A folder that keeps every count. What it holds is not computed again.
+    pub journal: Option<PathBuf>,
+    /// Also list each n whose count exceeds that of all smaller numbers of the range.
+    pub records: bool,
 }
 
 impl Comet {
     /// The range `[start, limit]`, with every default and no files.
     pub fn new(start: u128, limit: u128) -> Self {
-        Self { start, limit, threads: None, memory: None, shard: None, output: None, plot: None }
+        Self {
+            start,
+            limit,
+            threads: None,
+            memory: None,
+            shard: None,
+            output: None,
+            plot: None,
+            plot_size: None,
+            journal: None,
+            records: false,
+        }
     }
 }

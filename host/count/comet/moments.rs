@@ -19,6 +19,8 @@ pub(super) struct Moments {
 }
 
 impl Moments {
+    pub const NONE: Self = Self { count: Wrapping(0), sum: Wrapping(0) };
+
     #[inline(always)]
     pub fn new(count: u64, sum: u64) -> Self {
         Self { count: Wrapping(count), sum: Wrapping(sum) }
@@ -35,6 +37,17 @@ impl Moments {
         let mut all = Self::default();
         threads.map(bitmap.chunks(TASK_BYTES).enumerate(), work, |part| all = all + part)?;
         Ok(all)
+    }
+
+    /// Those of the even numbers from `first` on, each as often as its count says.
+    #[inline(always)]
+    pub fn of_counts(first: u64, counts: &[u64]) -> Self {
+        let (mut count, mut sum) = (0u64, 0u64);
+        for (index, &times) in counts.iter().enumerate() {
+            count = count.wrapping_add(times);
+            sum = sum.wrapping_add(times.wrapping_mul((index as u32).into()));
+        }
+        Self::new(count, sum).doubled().shifted(first as i64)
     }
 
     /// With every number raised `by` this much.
@@ -84,8 +97,9 @@ impl Mul<u32> for Moments {
 
 /// The sums u + v of the bits of two bitmaps of one length, each of which starts at 0.
 pub(super) struct Sums {
-    /// How many u there are.
+    /// How many u there are, and how many v.
     pub left: u64,
+    pub right: u64,
     /// The sums that lie within the span of a bitmap.
     pub within: Moments,
     /// The others, less that span.
@@ -116,7 +130,12 @@ impl Sums {
         threads.map(tasks, work, |task| {
             (u, v, within) = (u + task[0], v + task[1], within + task[2] + task[0].pairs(v));
         })?;
-        Ok(Self { left: u.count.0, within, beyond: (u.pairs(v) - within).shifted(-span) })
+        Ok(Self {
+            left: u.count.0,
+            right: v.count.0,
+            within,
+            beyond: (u.pairs(v) - within).shifted(-span),
+        })
     }
 }
 

@@ -2,6 +2,8 @@
 
 use goldbach_core::Span;
 
+use super::census::Census;
+use super::delivery::PIECES_AHEAD;
 use super::layout::{Layout, PASSING_SLOTS};
 use super::window::piece_rows;
 use crate::count::bitmap::SHORTEST_TASK;
@@ -16,10 +18,9 @@ use crate::primes::tiles::Tiles;
 const DEFAULT_MEMORY: u64 = 4_000_000_000;
 /// The program itself, and its small tables.
 const PROGRAM_BYTES: u64 = 7_000_000;
-/// A count as a number and as a line of text.
-const BYTES_PER_COUNT: u64 = 8 + 32;
-/// The pieces of a window that each thread may have made before they are written.
-pub(super) const PIECES_AHEAD: usize = 16;
+/// For each count of a piece, in each piece that a thread has made ahead: the count as a number, as
+/// a line of text and as a journal keeps it.
+const BYTES_AHEAD: u64 = (8 + 32 + 5) * PIECES_AHEAD as u64;
 
 /// Seconds on one core with AVX-512, for each row of a transform of 2^20 rows.
 const FORWARD: f64 = 32e-9;
@@ -96,9 +97,10 @@ fn footprint(layout: &Layout, threads: usize) -> u64 {
     // Its sieving primes are listed too, in 4 bytes each.
     let sieve =
         Tiles::footprint((layout.span() / sieves).into(), top.into()) as u64 + top.isqrt() / 4;
-    let pieces = (threads * PIECES_AHEAD * 30 * piece_rows(length)) as u64 * BYTES_PER_COUNT;
+    let pieces = (threads * 30 * piece_rows(length)) as u64 * BYTES_AHEAD;
     let transform = Transform::footprint(length, threads) as u64;
-    PROGRAM_BYTES + layout.slots() * slot_bytes(length) + sums + sieves * sieve + pieces + transform
+    let slots = layout.slots() * slot_bytes(length);
+    PROGRAM_BYTES + slots + sums + sieves * sieve + pieces + transform + Census::footprint(top)
 }
 
 /// In seconds of one core.

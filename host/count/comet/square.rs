@@ -8,20 +8,22 @@
 //! A(i) is block i as a polynomial. Only i <= j is multiplied out, and counted twice if i < j. All
 //! products are added up as spectra, and there is one inverse transform.
 
+use std::ops::Range;
+
 use goldbach_core::Span;
 use memmap2::MmapMut;
 
+use super::census::Census;
+use super::delivery::Checked;
 use super::layout::Layout;
 use super::moments::{Moments, Sums};
-use super::summary::Extremes;
 use super::window::Window;
 use crate::count::bitmap;
 use crate::count::ntt::lanes::ROW;
 use crate::count::ntt::product::Term;
-use crate::count::ntt::rows::Rows;
+use crate::count::ntt::rows::{Rows, pages};
 use crate::count::ntt::transform::Transform;
 use crate::count::threads::{Halt, Threads};
-use crate::platform::memory;
 use crate::platform::vector::form::Form;
 
 /// The products of one pass over memory. More would be too many streams to prefetch.
@@ -31,7 +33,7 @@ const TASK_ROWS: usize = 1 << 12;
 /// A place for a block and its spectrum.
 struct Slot {
     block: Option<u64>,
-    bitmap: Vec<u8>,
+    bitmap: MmapMut,
     spectrum: Rows,
 }
 
@@ -45,7 +47,7 @@ struct Pending {
 pub(super) struct Square<'a> {
     layout: Layout,
     form: Form,
-    threads: Threads<'a>,
+    pub threads: Threads<'a>,
     pub(super) transform: Transform<'a>,
     slots: Vec<Slot>,
     pending: Vec<Pending>,
@@ -56,15 +58,17 @@ pub(super) struct Square<'a> {
     totals: Option<MmapMut>,
     /// The window that is due, and the pairs that the one before passed on to it.
     carried: Option<(u64, Moments)>,
-    primes: Vec<u8>,
+    /// The census of the window before.
+    census: Option<Census>,
+    primes: MmapMut,
 }
 
 impl<'a> Square<'a> {
     pub fn new(layout: Layout, form: Form, threads: Threads<'a>) -> Result<Self, Halt> {
         let length = layout.length;
         let rows = |place| Rows::staggered(length, place, threads);
-        let slot = |index| {
-            rows(2 + index).map(|spectrum| Slot { block: None, bitmap: vec![0; length], spectrum })
+        let slot = |index: usize| -> Result<Slot, Halt> {
+            Ok(Slot { block: None, bitmap: pages(length)?, spectrum: rows(2 + index)? })
         };
         Ok(Self {
             form,
@@ -76,18 +80,30 @@ impl<'a> Square<'a> {
             fresh: true,
             totals: None,
             carried: None,
-            primes: vec![0; length + 1],
+            census: None,
+            primes: pages(length + 1)?,
             layout,
         })
     }
 
-    /// Window `t`, which has passed its check, and the extremes of its part of `span`.
-    pub fn window(&mut self, t: u64, span: Span) -> Result<(Window<'_>, Extremes), Halt> {
-        let pairs = self.multiply(t)?;
+    pub fn windows(&self) -> Range<u64> {
+        self.layout.windows.clone()
+    }
+
+    /// Window `t`, which has passed its checks, and what its part of `span` came to.
+    pub fn window(&mut self, t: u64, span: Span) -> Result<(Window<'_>, Checked), Halt> {
+        let (layout, before, threads) = (self.layout.clone(), self.census, self.threads);
+        let (census, multiplied) =
+            threads.both(|| Census::new(&layout, t, before), || self.multiply(t), true);
+        let (pairs, in_blocks) = multiplied?;
+        self.census = Some(census);
+
         let (first, rows) = (self.layout.first_number(t), self.layout.length / 2);
         bitmap::fill(&mut self.primes[..rows], (first / 60) as i64, self.threads)?;
         let halves = Moments::of(&self.primes[..rows], self.threads)?;
         bitmap::fill(&mut self.primes, (first / 30) as i64 - 1, self.threads)?;
+        let own = Moments::of(&self.primes[1..], self.threads)?;
+        census.check(in_blocks, own.count.0)?;
         let window = Window {
             form: self.form,
             first,
@@ -95,17 +111,18 @@ impl<'a> Square<'a> {
             totals: self.totals.as_deref().map(bytemuck::cast_slice),
             primes: &self.primes,
         };
-        let extremes = window.check(pairs, halves, span, self.threads)?;
-        Ok((window, extremes))
+        let checked = window.check([pairs, halves, own], span, self.threads)?;
+        Ok((window, checked))
     }
 
     /// Leaves the ordered pairs of window `t` in the sums and the totals. Returns their moments,
-    /// as the bitmaps alone give them.
-    fn multiply(&mut self, t: u64) -> Result<Moments, Halt> {
+    /// as the bitmaps alone give them, and the number of primes in those bitmaps.
+    fn multiply(&mut self, t: u64) -> Result<(Moments, u64), Halt> {
         let carried = self.carried.filter(|&(due, _)| due == t).map(|(_, pairs)| pairs);
         let (mut pairs, mut beyond) = (carried.unwrap_or_default(), Moments::default());
         // No coefficient of the sums is above this.
         let mut bound = 0;
+        let mut primes: u64 = 0;
         self.fresh = true;
         if let Some(totals) = &mut self.totals {
             self.threads.each(totals.chunks_mut(TASK_ROWS << 8), |part| part.fill(0))?;
@@ -127,6 +144,7 @@ impl<'a> Square<'a> {
                 Sums::of(&self.slots[left].bitmap, &self.slots[right].bitmap, self.threads)
             };
             let own = sums(near)?;
+            primes += if i < j { own.left + own.right } else { own.left };
             pairs = pairs + own.within * weights[0];
             beyond = beyond + own.beyond * weights[0];
             if carried.is_none() {
@@ -150,7 +168,7 @@ impl<'a> Square<'a> {
         }
         self.invert()?;
         self.carried = Some((t + 1, beyond));
-        Ok(pairs)
+        Ok((pairs, primes))
     }
 
     /// The slot that now holds `block`: its own if it is kept, and else this one of the `passing`.
@@ -191,7 +209,10 @@ impl<'a> Square<'a> {
     fn move_to_totals(&mut self) -> Result<(), Halt> {
         self.invert()?;
         let bytes = self.layout.length * size_of::<[u64; ROW]>();
-        let totals = self.totals.get_or_insert_with(|| memory::pages(bytes));
+        let totals: &mut MmapMut = match &mut self.totals {
+            Some(totals) => totals,
+            none => none.insert(pages(bytes)?),
+        };
         let totals: &mut [[u64; ROW]] = bytemuck::cast_slice_mut(totals);
         self.threads.each(totals.chunks_mut(2 * TASK_ROWS).enumerate(), |(task, totals)| {
             for (half, totals) in (2 * TASK_ROWS * task..).zip(totals) {

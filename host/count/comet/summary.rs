@@ -18,6 +18,23 @@ pub struct Count {
     pub count: u64,
 }
 
+impl Count {
+    /// Adds to `records` those of the `counts` from `first` on that exceed all before them.
+    #[inline(always)]
+    pub(super) fn add_records(records: &mut Vec<Self>, first: u64, counts: &[u64]) {
+        // Few runs have a record, and the search for their greatest count is vector code.
+        let greatest: u64 = counts.iter().fold(0, |most, &count| most.max(count));
+        if records.last().is_some_and(|last| last.count >= greatest) {
+            return;
+        }
+        for (n, &count) in (u128::from(first)..).step_by(2).zip(counts) {
+            if records.last().is_none_or(|last| count > last.count) {
+                records.push(Self { n, count });
+            }
+        }
+    }
+}
+
 /// The result of [`comet`](crate::comet). It serialises as the command's JSON.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -30,6 +47,8 @@ pub struct CometSummary {
     pub least: Count,
     /// The greatest count, at the first n that has it.
     pub most: Count,
+    /// If the job asked for them: each n whose count exceeds that of all smaller numbers of the span.
+    pub records: Option<Vec<Count>>,
     /// Wall time.
     pub elapsed: Duration,
 }
@@ -105,7 +124,7 @@ impl Serialize for Count {
 
 impl Serialize for CometSummary {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut object = serializer.serialize_struct("CometSummary", 8)?;
+        let mut object = serializer.serialize_struct("CometSummary", 9)?;
         object.serialize_field("status", "counted")?;
         object.serialize_field("start", &Decimal(self.span.first()))?;
         object.serialize_field("limit", &Decimal(self.span.last()))?;
@@ -113,6 +132,10 @@ impl Serialize for CometSummary {
         object.serialize_field("sum", &Decimal(self.sum))?;
         object.serialize_field("least", &self.least)?;
         object.serialize_field("most", &self.most)?;
+        match &self.records {
+            Some(records) => object.serialize_field("records", records)?,
+            None => object.skip_field("records")?,
+        }
         object.serialize_field("seconds", &self.elapsed.as_secs_f64())?;
         object.end()
     }

@@ -2,14 +2,24 @@
 
 use std::path::Path;
 
+use goldbach_core::Span;
+
+use super::delivery::Delivery;
 use super::layout::Layout;
 use super::moments::{Moments, Sums};
-use super::summary::Count;
+use super::plan::Plan;
+use super::run::count_all;
+use super::square::Square;
+use super::summary::{Count, Extremes};
+use super::window::Window;
 use super::*;
 use crate::count::ntt::lanes::ROW;
+use crate::count::output::Outputs;
 use crate::count::plain;
+use crate::count::threads::{Halt, Threads};
 use crate::job::shard::Shard;
 use crate::platform::bits::set_bits;
+use crate::platform::vector::form::Form;
 use crate::primes::wheel::RESIDUES;
 
 fn plain_counts(span: Span) -> Vec<u64> {
@@ -31,10 +41,12 @@ fn counted(
         all.extend_from_slice(counts);
     };
     let outputs = Outputs::open(file, None, Some(&mut each), span, span)?;
-    let (windows, products) = (layout.windows.clone(), layout.products());
+    let products = layout.products();
     let mut square = Square::new(layout, form, threads)?;
     meddle(&mut square);
-    let extremes = count_all(square, windows, span, outputs, threads)?;
+    let mut delivery = Delivery::new(span, outputs, None, true, threads);
+    count_all(square, span, &mut delivery)?;
+    let (extremes, _) = delivery.finish(|_| Ok(()))?;
     assert_eq!(monitor.progress().0, products as f64);
     Ok((all, extremes))
 }
@@ -100,6 +112,8 @@ fn a_plan_keeps_within_its_memory_at_any_height() {
         for (memory, threads) in
             [(60_000_000, 1), (500_000_000, 4096), (4_000_000_000, 64), (1 << 50, 2)]
         {
+            // The census of the primes has no leaner form.
+            let memory: u64 = memory + census::Census::footprint(limit as u64);
             for start in [4, limit] {
                 let plan = Plan::new(Span::new(start, limit).unwrap(), threads, memory, 0).unwrap();
                 let Layout { windows, .. } = &plan.layout;
@@ -137,7 +151,7 @@ fn the_check_sees_one_partition_more_and_one_in_the_wrong_place() {
         let sums = [&sums[0][..], &sums[1]];
         let window =
             Window { form: Form::best(), first: 1200, sums, totals: None, primes: &[0; 33] };
-        window.check(Moments::new(2, 12), Moments::default(), span, threads).is_ok()
+        window.check([Moments::new(2, 12), Moments::NONE, Moments::NONE], span, threads).is_ok()
     };
     assert_eq!([&[3][..], &[3, 0], &[4], &[]].map(passes), [true, false, false, false]);
 }
@@ -147,7 +161,7 @@ fn counts_pass_32_bits() {
     let (sums, totals) = ([[7; ROW]; 16], [[1 << 40; ROW]; 32]);
     let (form, sums, totals) = (Form::best(), [&sums[..]; 2], Some(&totals[..]));
     let window = Window { form, first: 1200, sums, totals, primes: &[0; 33] };
-    assert_eq!(window.counts(0..4, Span::new(1228, 1230).unwrap()), (1228, vec![(1 << 39) + 4; 2]));
+    assert_eq!(window.counts(Span::new(1228, 1230).unwrap()), [(1 << 39) + 4; 2]);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use goldbach_core::Span;
 
+use super::delivery::Checked;
 use super::moments::Moments;
 use super::summary::Extremes;
 use crate::count::ntt::dispatch::vectorised;
@@ -34,33 +35,40 @@ pub(super) struct Window<'a> {
 }
 
 impl Window<'_> {
-    /// The rows that hold the window's part of `span`, in pieces.
-    pub fn pieces(&self, span: Span) -> impl Iterator<Item = Range<usize>> + Send + use<> {
-        let rows = self.sums[0].len();
-        let row = |n: u128| (n.saturating_sub(self.first.into()) / 60).min(rows as u128) as usize;
-        let (end, piece) = (row(span.last() + 60), piece_rows(2 * rows));
-        (row(span.first())..end).step_by(piece).map(move |row| row..end.min(row + piece))
+    /// The window's part of `span`.
+    pub fn overlap(&self, span: Span) -> Option<Span> {
+        Span::new(self.first.into(), self.last().into()).ok()?.overlap(span)
     }
 
-    /// The first number of `rows` that lies in `span`, and the counts of all that do.
-    pub fn counts(&self, rows: Range<usize>, span: Span) -> (u64, Vec<u64>) {
-        let mut counts = self.all_counts(rows.clone());
-        let (first, inside) = self.clip(rows, span);
+    fn last(&self) -> u64 {
+        self.first + 60 * self.sums[0].len() as u64 - 2
+    }
+
+    /// The counts that are best read at one time.
+    pub fn piece(&self) -> u128 {
+        30 * piece_rows(2 * self.sums[0].len()) as u128
+    }
+
+    /// The counts of `span`, which lies in the window.
+    pub fn counts(&self, span: Span) -> Vec<u64> {
+        let row = |n: u128| (n as u64 - self.first) as usize / 60;
+        let rows: Range<usize> = row(span.first())..row(span.last()) + 1;
+        let mut counts: Vec<u64> = self.all_counts(rows.clone());
+        let (_, inside) = self.clip(rows, span);
         counts.truncate(inside.end);
         counts.drain(..inside.start);
-        (first, counts)
+        counts
     }
 
     /// Compares the sum of all the window's counts, plain and weighted by n, with what the primes
-    /// say. `pairs` are the ordered pairs' sums less `first`, and `halves` the primes from
-    /// `first` / 2, less that. Gives the extremes within `span`.
+    /// say. `pairs` are the ordered pairs' sums less `first`, `halves` the primes from `first` / 2,
+    /// less that, and `own` the window's primes, less `first`. Gives what lies within `span`.
     pub fn check(
         &self,
-        pairs: Moments,
-        halves: Moments,
+        [pairs, halves, own]: [Moments; 3],
         span: Span,
         threads: Threads,
-    ) -> Result<Extremes, Halt> {
+    ) -> Result<Checked, Halt> {
         let rows = self.sums[0].len();
         let piece = piece_rows(2 * rows);
         let work = |row: usize| {
@@ -70,40 +78,41 @@ impl Window<'_> {
                 self.form,
                 #[inline(always)]
                 || {
-                    (
-                        moments(&counts).shifted(60 * row as i64),
-                        Extremes::of(first, &counts[inside]),
-                    )
+                    let all = Moments::of_counts(60 * row as u64, &counts);
+                    let (evens, inside) = (inside.len() as u128, &counts[inside]);
+                    let moments: Moments = match inside.len() == counts.len() {
+                        true => all.shifted(self.first as i64),
+                        false => Moments::of_counts(first, inside),
+                    };
+                    (all, Checked { evens, moments, extremes: Extremes::of(first, inside) })
                 },
             ))
         };
-        let (mut found, mut extremes) = (Moments::default(), Extremes::NONE);
+        let (mut found, mut checked) = (Moments::NONE, Checked::NONE);
         threads.map((0..rows).step_by(piece), work, |piece| {
             found = found + piece.0;
-            extremes.extend(piece.1);
+            checked.extend(piece.1);
         })?;
 
         // A partition is two ordered pairs, but for p + p.
-        if found * 2 != pairs + halves.doubled() + self.off_wheel(threads)? * 2 {
-            let (first, last) = (self.first, self.first + 60 * rows as u64 - 2);
-            return Err(Halt::Failed(Error::Fault(format!(
-                "self-check failed: the counts of [{first}, {last}] do not add up to what the \
-                 primes say; suspect this machine's memory or CPU"
+        if found * 2 != pairs + halves.doubled() + self.off_wheel(own) * 2 {
+            let (first, last) = (self.first, self.last());
+            return Err(Halt::Failed(Error::self_check(format!(
+                "the counts of [{first}, {last}] do not add up to what the primes say"
             ))));
         }
-        Ok(extremes)
+        Ok(checked)
     }
 
-    /// The n, less `first`, of the partitions that have a 2, a 3 or a 5.
-    fn off_wheel(&self, threads: Threads) -> Result<Moments, Halt> {
+    /// The n, less `first`, of the partitions that have a 2, a 3 or a 5, from the window's `own` primes.
+    fn off_wheel(&self, own: Moments) -> Moments {
         // Only a prime of residue 29 has its n in the next byte.
         let carried = |byte: usize| {
             Moments::new(1, 29).shifted(30 * byte as i64 - 30) * u32::from(self.primes[byte] >> 7)
         };
-        let q =
-            Moments::of(&self.primes[1..], threads)? + carried(0) - carried(self.primes.len() - 1);
+        let q = own + carried(0) - carried(self.primes.len() - 1);
         let tiny = Moments::new(OFF_WHEEL.len() as u64, OFF_WHEEL.iter().sum());
-        Ok(q.shifted(3) + q.shifted(5) + tiny * u32::from(self.first == 0))
+        q.shifted(3) + q.shifted(5) + tiny * u32::from(self.first == 0)
     }
 
     /// The first number of `rows` in `span`, and the positions of all such among their counts.
@@ -142,17 +151,6 @@ impl Window<'_> {
         }
         counts
     }
-}
-
-/// Those of the numbers 0, 2, 4, ..., each as often as its count says.
-#[inline(always)]
-fn moments(counts: &[u64]) -> Moments {
-    let (mut count, mut sum) = (0u64, 0u64);
-    for (index, &times) in counts.iter().enumerate() {
-        count = count.wrapping_add(times);
-        sum = sum.wrapping_add(times.wrapping_mul((index as u32).into()));
-    }
-    Moments::new(count, sum).doubled()
 }
 
 /// The partitions 3 + q and 5 + q of the 15 even numbers of a byte. Bit 0 of the index is the prime

@@ -6,6 +6,7 @@ use memmap2::MmapMut;
 
 use super::lanes::Row;
 use crate::count::threads::{Halt, Threads};
+use crate::platform::error::Error;
 use crate::platform::memory;
 
 /// Arrays are staggered by multiples of this many rows: 8.5 KB, a sixteenth of one way of an L2
@@ -16,6 +17,11 @@ const PLACES: usize = 16;
 const PAGE_ROWS: usize = 1 << 6;
 const TASK_ROWS: usize = 1 << 17;
 
+/// `bytes` of zeros for a comet's transforms.
+pub(in crate::count) fn pages(bytes: usize) -> Result<MmapMut, Error> {
+    memory::try_pages(bytes, "the transforms", "lower --memory or --threads")
+}
+
 /// Rows of zeros, aligned to the cache's lines.
 pub(in crate::count) struct Rows {
     pages: MmapMut,
@@ -23,15 +29,15 @@ pub(in crate::count) struct Rows {
 }
 
 impl Rows {
-    pub fn new(rows: usize) -> Self {
-        Self { pages: memory::pages(rows * size_of::<Row>()), skipped: 0 }
+    pub fn new(rows: usize) -> Result<Self, Error> {
+        Ok(Self { pages: pages(rows * size_of::<Row>())?, skipped: 0 })
     }
 
     /// For arrays that are read side by side. With the same `place` in their huge pages they would
     /// compete for the same sets of each cache, and a product would take twice as long.
     pub fn staggered(rows: usize, place: usize, threads: Threads) -> Result<Self, Halt> {
         let skipped = place % PLACES * STAGGER;
-        let mut all = Self { pages: memory::pages((skipped + rows) * size_of::<Row>()), skipped };
+        let mut all = Self { pages: pages((skipped + rows) * size_of::<Row>())?, skipped };
         // The pages are claimed now, each by one thread. In a pass down the columns all threads
         // would meet the same new page at once, and the system would clear one for each.
         threads.each(all.chunks_mut(TASK_ROWS), |rows| {

@@ -36,13 +36,13 @@ fn compare(length: usize, terms: usize, form: Form, threads: usize) {
 
     let transform = Transform::new(length, form, threads).unwrap();
     let [left, near, far] = bitmaps.map(|bitmap| {
-        let mut spectrum = Rows::new(length);
+        let mut spectrum = Rows::new(length).unwrap();
         transform.forward(&bitmap, &mut spectrum).unwrap();
         assert!(spectrum.as_flattened().iter().all(|&value| value < P));
         spectrum
     });
     // The lower half of the near product, and the upper half of the far one.
-    let mut sums = [Rows::new(length), Rows::new(length)];
+    let mut sums = [Rows::new(length).unwrap(), Rows::new(length).unwrap()];
     let term = Term { left: &left, right: [&near, &far], weights };
     transform.add_products(&[term], &mut sums, true).unwrap();
     transform.inverse(&mut sums).unwrap();
@@ -74,7 +74,7 @@ fn the_largest_values_overflow_no_product() {
             let (factor, zeros) = (vec![[value; ROW]; 256], vec![[0; ROW]; 256]);
             let rights: [[&[_]; 2]; 3] = [[&factor, &factor], [&factor, &zeros], [&zeros, &factor]];
             let terms = rights.map(|right| Term { left: &factor, right, weights: [2, 2] });
-            let mut sums = [Rows::new(256), Rows::new(256)];
+            let mut sums = [Rows::new(256).unwrap(), Rows::new(256).unwrap()];
             Transform::new(256, form, threads)
                 .unwrap()
                 .add_products(&terms, &mut sums, true)

@@ -137,12 +137,14 @@ impl<'a> Transform<'a> {
         for parts in rows.chunks_mut(leaf).map(|leaf| leaf.chunks_mut(band)) {
             bands.iter_mut().zip(parts).for_each(|(band, part)| band.parts.push(part));
         }
-        self.threads.each(bands.into_iter(), |band| {
-            let spare = lock(&self.buffers).pop();
-            let mut buffer = spare.unwrap_or_else(|| Rows::new(leaves * strip));
+        let task = |band: Band| {
+            let spare: Option<Rows> = lock(&self.buffers).pop();
+            let mut buffer: Rows = spare.map_or_else(|| Rows::new(leaves * strip), Ok)?;
             work(band, &mut buffer);
             lock(&self.buffers).push(buffer);
-        })
+            Ok(())
+        };
+        self.threads.map(bands.into_iter(), task, drop)
     }
 
     /// Changes the lowest bit of one root, of the forward transform or of the inverse.

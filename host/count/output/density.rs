@@ -2,10 +2,11 @@
 
 use goldbach_core::Span;
 
-/// At least half of a column's bins are in use, which is more than a picture has lines.
-const BINS: usize = 2048;
-const MOST_COLUMNS: usize = 1280;
-pub(super) const BYTES: usize = MOST_COLUMNS * BINS * size_of::<u32>();
+/// The bins of a column in a picture of so many `lines`. At least half of them are in use, which is
+/// more than there are lines.
+fn bins(lines: usize) -> usize {
+    (2 * lines).next_power_of_two()
+}
 
 /// A histogram of the counts for each column of pixels.
 pub(super) struct Density {
@@ -21,9 +22,13 @@ pub(super) struct Column {
 }
 
 impl Density {
-    pub fn new(span: Span, columns: usize) -> Self {
-        assert!(columns <= MOST_COLUMNS);
-        Self { span, columns: vec![Column { shift: 0, bins: vec![0; BINS] }; columns] }
+    pub fn new(span: Span, columns: usize, lines: usize) -> Self {
+        Self { span, columns: vec![Column { shift: 0, bins: vec![0; bins(lines)] }; columns] }
+    }
+
+    /// The bytes that it needs.
+    pub fn footprint(columns: usize, lines: usize) -> u64 {
+        (columns * (size_of::<Column>() + bins(lines) * size_of::<u32>())) as u64
     }
 
     /// The column of `n`. Each even number has an equal share of the width, and lies in its middle.
@@ -50,11 +55,12 @@ impl Density {
 impl Column {
     fn add(&mut self, counts: &[u64]) {
         let highest_bit = counts.iter().fold(0, |all, count| all | count);
-        while highest_bit >> self.shift >= BINS as u64 {
-            for bin in 0..BINS / 2 {
+        let bins: usize = self.bins.len();
+        while highest_bit >> self.shift >= bins as u64 {
+            for bin in 0..bins / 2 {
                 self.bins[bin] = self.bins[2 * bin].saturating_add(self.bins[2 * bin + 1]);
             }
-            self.bins[BINS / 2..].fill(0);
+            self.bins[bins / 2..].fill(0);
             self.shift += 1;
         }
         for count in counts {
@@ -75,7 +81,7 @@ mod tests {
             let span = Span::new(1000, 998 + 2 * evens).unwrap();
             let counts: Vec<u64> =
                 span.iter().map(|_| random.u64(..) >> random.u32(30..64)).collect();
-            let mut density = Density::new(span, 7);
+            let mut density = Density::new(span, 7, 620);
             for (first, run) in (1000..).step_by(2 * 33).zip(counts.chunks(33)) {
                 density.add(first, run);
             }

@@ -5,11 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::job::STANDARD_OUTPUT;
-use crate::platform::durable::{self, Draft};
+use crate::platform::durable::{self, Draft, SYNC_BYTES};
 use crate::platform::error::Error;
-
-/// A draft is synced this often, so that no sync is long enough to hold up a stop.
-const SYNC_BYTES: usize = 64 << 20;
 
 /// Whether `path` is standard output, a pipe or a device. These cannot be replaced, and a write to
 /// them can block for ever.

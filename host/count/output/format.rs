@@ -4,8 +4,13 @@ use std::path::Path;
 
 use goldbach_core::Span;
 
+use super::sizes;
+
 /// g(n) is at most the number of primes up to n / 2, and there are 4,118,054,813 up to 10^11.
 const LARGEST_IN_32_BITS: u128 = 200_000_000_000;
+
+/// Names that promise no other format than plain text.
+const TEXT_EXTENSIONS: [&str; 5] = ["txt", "text", "dat", "out", "log"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::count) enum Format {
@@ -19,6 +24,15 @@ pub(in crate::count) enum Format {
 
 pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+}
+
+/// Whether `path` gets plain text, although its extension promises something else.
+pub(crate) fn is_misnamed(path: &Path) -> bool {
+    let is_word = |extension: &str| extension.starts_with(|c: char| c.is_ascii_alphabetic());
+    // A picture's name is refused instead.
+    let mut known = ["npy", "csv", "png"].into_iter().chain(TEXT_EXTENSIONS);
+    path.extension().is_some_and(|extension| is_word(&extension.to_string_lossy()))
+        && !known.any(|extension| has_extension(path, extension))
 }
 
 impl Format {
@@ -46,6 +60,16 @@ impl Format {
                 [b"\x93NUMPY\x01\x00\x76\x00", format!("{fields:117}\n").as_bytes()].concat()
             }
         }
+    }
+
+    /// About the bytes of the table of `span`.
+    pub fn bytes(self, span: Span) -> u64 {
+        let digits = |number: u64| u64::from(number.max(1).ilog10()) + 1;
+        let each = |n: u64| match self {
+            Self::Text | Self::Csv => digits(n) + digits(sizes::mean_count(n)) + 2,
+            Self::Npy { bytes } => bytes as u64,
+        };
+        self.header(span).len() as u64 + sizes::total(span, each)
     }
 
     /// The `counts` from `first` on.

@@ -3,8 +3,11 @@
 mod canvas;
 mod density;
 pub(crate) mod file;
-pub(super) mod format;
+pub(crate) mod format;
+mod frame;
 mod picture;
+mod points;
+pub(super) mod sizes;
 
 use std::path::Path;
 
@@ -13,34 +16,52 @@ use goldbach_core::Span;
 use self::density::Density;
 use self::file::OutputFile;
 use self::format::Format;
+use self::frame::{Frame, Size};
 use crate::platform::error::Error;
 
 /// Takes an n, and g(n), g(n + 2) and so on.
 pub(crate) type Each<'a> = &'a mut (dyn FnMut(u128, &[u64]) + Send);
 
+/// The file of a picture, and its pixels.
+pub(super) type Plot<'a> = (&'a Path, Size);
+
 pub(super) struct Outputs<'a> {
     table: Option<(Format, OutputFile)>,
-    plot: Option<(Density, &'a Path)>,
+    plot: Option<(Density, Frame, &'a Path)>,
     each: Option<Each<'a>>,
 }
 
 impl<'a> Outputs<'a> {
+    /// The picture that a job asks for, if any.
+    pub fn plot(
+        path: Option<&'a Path>,
+        size: Option<(u32, u32)>,
+    ) -> Result<Option<Plot<'a>>, Error> {
+        match path {
+            None if size.is_some() => Err(Error::Input("--plot-size needs --plot".into())),
+            None => Ok(None),
+            Some(path) if format::has_extension(path, "png") => Ok(Some((path, Size::new(size)?))),
+            Some(path) => {
+                Err(Error::Input(format!("--plot writes a PNG, so {path:?} must end in .png")))
+            }
+        }
+    }
+
     /// The bytes that they need, with or without a `plot`.
-    pub fn footprint(plot: bool) -> u64 {
-        if plot { (density::BYTES + picture::BYTES) as u64 } else { 0 }
+    pub fn footprint(plot: Option<Plot>) -> u64 {
+        plot.map_or(0, |(_, size)| {
+            Density::footprint(size.width, size.height) + picture::footprint(size)
+        })
     }
 
     /// For the counts of `span`, which is `whole` or a shard of it. What cannot be written fails now.
     pub fn open<'b: 'a>(
         table: Option<&Path>,
-        plot: Option<&'a Path>,
+        plot: Option<Plot<'a>>,
         each: Option<Each<'b>>,
         whole: Span,
         span: Span,
     ) -> Result<Self, Error> {
-        if let Some(path) = plot.filter(|path| !format::has_extension(path, "png")) {
-            return Err(Error::Input(format!("--plot writes a PNG, so {path:?} must end in .png")));
-        }
         if let Some(path) = table.filter(|path| format::has_extension(path, "png")) {
             return Err(Error::Input(format!(
                 "--output writes numbers; for a picture give --plot={}",
@@ -51,12 +72,17 @@ impl<'a> Outputs<'a> {
             return Err(Error::Input("--output needs a name".into()));
         }
         // Only a trial: a run that is killed leaves no draft of its picture.
-        plot.filter(|path| !file::is_stream(path)).map(OutputFile::create).transpose()?;
+        if let Some((path, _)) = plot.filter(|(path, _)| !file::is_stream(path)) {
+            OutputFile::create(path)?;
+        }
         let table = table.map(|path| {
             let (format, mut file) = (Format::new(path, whole), OutputFile::create(path)?);
             file.write(&format.header(span)).map(|()| (format, file))
         });
-        let plot = plot.map(|path| (Density::new(span, picture::COLUMNS), path));
+        let plot = plot.map(|(path, size)| {
+            let frame = Frame::new(size, span);
+            (Density::new(span, frame.columns, frame.lines), frame, path)
+        });
         Ok(Self { table: table.transpose()?, plot, each: each.map(|each| each as Each) })
     }
 
@@ -70,7 +96,7 @@ impl<'a> Outputs<'a> {
 
     /// Takes the `counts` from `first` on, which the [`format`](Self::format) gives as `bytes`.
     pub fn add(&mut self, first: u64, counts: &[u64], bytes: &[u8]) -> Result<(), Error> {
-        if let Some((density, _)) = &mut self.plot {
+        if let Some((density, ..)) = &mut self.plot {
             density.add(first, counts);
         }
         if let Some(each) = &mut self.each {
@@ -82,8 +108,8 @@ impl<'a> Outputs<'a> {
     /// Gives the files their names. No count was above `most`.
     pub fn finish(self, most: u64) -> Result<(), Error> {
         self.table.map_or(Ok(()), |(_, file)| file.finish())?;
-        self.plot.map_or(Ok(()), |(density, path)| {
-            let png = picture::draw(&density, most).map_err(Error::file(path))?;
+        self.plot.map_or(Ok(()), |(density, frame, path)| {
+            let png = picture::draw(&density, &frame, most).map_err(Error::file(path))?;
             let mut file = OutputFile::create(path)?;
             file.write(&png)?;
             file.finish()

@@ -1,17 +1,33 @@
-//! Single numbers, against the plain count.
+//! Single numbers against the plain count, and faults against their guard.
 
+use goldbach_core::is_prime;
+
+use super::guard::{Books, Inspector};
+use super::recount::Recount;
+use super::rows::{Found, RowCounter};
 use super::*;
 use crate::count::plain;
+use crate::platform::vector::form::Form;
+use crate::primes::pairs::Pairs;
 
 #[test]
 fn counts_and_lists_are_the_plain_ones_however_the_work_is_cut() {
     let (mut random, monitor) = (fastrand::Rng::with_seed(1), Monitor::default());
     let large: Vec<u64> = (0..60).map(|_| 2 * random.u64(2..=plain::LARGEST / 2)).collect();
-    for n in (4..=400).step_by(2).chain(large) {
+    for n in (4..=400).step_by(2).chain(large).chain([510_510, 2 * 1009 * 1009, 2 * 999_983]) {
         let expected: Vec<u64> = plain::partitions(n).collect();
         let threads = Threads { count: random.usize(1..=3), monitor: &monitor };
-        let task = random.u64(bytes(n).div_ceil(6)..=bytes(n));
-        assert_eq!(count_in_tasks(n, task, threads).unwrap(), expected.len() as u64, "{n}");
+        assert_eq!(count_aside(n, threads).unwrap(), expected.len() as u64, "{n}");
+
+        let modulus: u64 = random.choice([2, 4, 6, 30, 120, 210, 2310]).unwrap();
+        let cut =
+            Cut { n, modulus: if modulus < n { modulus } else { 2 }, parts: random.u64(1..9) };
+        let shards: u64 = random.u64(1..=4);
+        let share = |index: u64| {
+            let shard = Shard::new(index, shards);
+            Run { cut, threads, shard, journal: None, shows_progress: true }.count().unwrap()
+        };
+        assert_eq!((0..shards).map(share).sum::<u64>(), expected.len() as u64, "{cut:?}");
 
         let mut listed = Vec::new();
         let given = partitions(n.into(), &monitor, |p, q| {
@@ -21,6 +37,75 @@ fn counts_and_lists_are_the_plain_ones_however_the_work_is_cut() {
         });
         assert_eq!((given.unwrap(), &listed), (Some(expected.len() as u64), &expected), "{n}");
     }
+}
+
+/// The sizes reach L1 blocks, L2 blocks, and primes that are too large for any block.
+#[test]
+fn rows_of_production_size_have_what_the_core_finds_in_every_form() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for size in [1e9, 1e11, 3e12, 2e13] {
+        let cut = Cut::new(2 * random.u64(size as u64 / 2..size as u64 * 11 / 20));
+        let Cut { n, modulus, .. } = cut;
+        let mut offsets = random.u64(1..modulus / 4)..;
+        let (offset, residue) = offsets.find_map(|at| Some((at, cut.residue(at)?))).unwrap();
+        let is_pair = |&p: &u64| is_prime(p.into()) && is_prime((n - p).into());
+        let expected = (residue..n).step_by(modulus as usize).filter(is_pair).count() as u64;
+        assert_eq!(Recount::new(n, modulus).partitions(offset), expected, "{cut:?}");
+        for form in Form::available() {
+            let pairs = Pairs::new(n, modulus, form);
+            let mut scratch = pairs.scratch().unwrap();
+            // The second count finds the memory used.
+            let counts = [(); 2].map(|()| pairs.count(residue, &mut scratch));
+            assert_eq!(counts, [expected; 2], "{cut:?} {form:?}");
+        }
+    }
+}
+
+#[test]
+fn every_cut_is_one_that_the_sieve_can_take() {
+    let mut random = fastrand::Rng::with_seed(3);
+    for n in (0..5000).map(|_| random.u64(..=LARGEST) >> random.u32(..60) & !1).chain([LARGEST]) {
+        let cut = Cut::new(n.max(4));
+        assert!(cut.modulus < cut.n.min(1 << 32) && cut.n / cut.modulus <= 3 << 30, "{cut:?}");
+        assert_eq!(
+            (cut.offsets(0).start, cut.offsets(cut.parts - 1).end),
+            (0, cut.modulus / 2 + 1)
+        );
+    }
+}
+
+#[test]
+fn the_guard_refuses_a_row_that_is_missing_doubled_or_wrong() {
+    let (cut, monitor) = (Cut::new(100_000_000), Monitor::default());
+    let threads = Threads { count: 1, monitor: &monitor };
+    let sound: Found = RowCounter::new(cut, Form::best()).count(0, threads).unwrap();
+    let passes = |change: fn(&mut Vec<(u64, u64)>), extra: u64| {
+        let mut found: Found = sound.clone();
+        change(&mut found.rows);
+        found.count = found.rows.iter().map(|&(_, count)| count).sum::<u64>() + extra;
+        Inspector::new(cut.n, cut.modulus, cut.parts).inspect(0, &found).is_ok()
+    };
+    // 11 + 99,999,989 is in no row.
+    assert!(passes(|_| (), 1));
+    assert!(!passes(|_| (), 0));
+    assert!(!passes(|rows| _ = rows.remove(40), 1));
+    assert!(!passes(|rows| rows.insert(40, rows[40]), 1));
+    assert!(!passes(|rows| rows[0].1 += 1, 1));
+    assert!(!passes(|rows| rows[40].1 /= 2, 1));
+
+    let books = Books::new(cut.n);
+    books.enter(0, 5);
+    books.enter(1, 7);
+    let confirmed =
+        [(0..2, 12), (0..2, 17), (0..3, 12)].map(|(parts, sum)| books.confirm(parts, sum));
+    assert_eq!(confirmed.map(|result| result.is_ok()), [true, false, false]);
+}
+
+#[test]
+fn the_check_of_a_list_sees_a_partition_lost_at_either_end() {
+    let passes = |found: &[u64]| list::check(100, 0..51, found).is_ok();
+    let all: [u64; 6] = [3, 11, 17, 29, 41, 47];
+    assert_eq!([&all[..], &all[1..], &all[..5]].map(passes), [true, false, false]);
 }
 
 #[test]

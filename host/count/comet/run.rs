@@ -1,0 +1,214 @@
+//! One run of a comet. In ascending order it takes what the journal has, and computes the gaps.
+
+use std::path::Path;
+use std::time::Instant;
+
+use goldbach_core::Span;
+use indicatif::DecimalBytes;
+
+use super::delivery::{Delivery, Source};
+use super::job::Comet;
+use super::plan::{self, Plan};
+use super::square::Square;
+use super::summary::{CometSummary, Count, Extremes};
+use crate::count::output::file::is_stream;
+use crate::count::output::format::Format;
+use crate::count::output::{Each, Outputs, sizes};
+use crate::count::threads::{Halt, Threads};
+use crate::count::{effort, single};
+use crate::job::monitor::Monitor;
+use crate::job::spans::SpanSet;
+use crate::platform::error::Error;
+use crate::platform::vector::form::Form;
+use crate::platform::{disk, memory};
+use crate::store::counts::packed;
+use crate::store::counts::stretch_writer::StretchWriter;
+use crate::store::counts::stretches::{self, Stretch};
+
+/// Up to here the counts of a piece add up within 64 bits. One window there takes a core weeks.
+const LARGEST: u128 = 10u128.pow(15);
+/// Seconds of one core to hand on a count of a journal.
+const STORED_SECONDS: f64 = 3e-9;
+/// An extreme is counted again if that adds at most this share to the time, or at most these seconds.
+const RECOUNT_SHARE: f64 = 0.01;
+const RECOUNT_SECONDS: f64 = 1e-3;
+/// A smaller file is not worth a remark.
+const LARGE_FILE: u64 = 10_000_000;
+
+/// Where the counts of a span come from.
+enum Step<'a> {
+    Stored(&'a Stretch),
+    Gap(Plan),
+}
+
+pub(super) fn run(
+    job: &Comet,
+    monitor: &Monitor,
+    each: Option<Each>,
+) -> Result<CometSummary, Halt> {
+    let began = Instant::now();
+    let whole = Span::new(job.start, job.limit).map_err(|empty| Error::Input(empty.to_string()))?;
+    if whole.last() > LARGEST {
+        let cause = "the limit is above 10^15, where a comet takes many years";
+        return Err(Error::Input(cause.into()).into());
+    }
+    let span: Span = job.shard.map_or(Ok(whole), |shard| shard.of(whole))?;
+    let threads = Threads::new(job.threads, monitor)?;
+    let plot = Outputs::plot(job.plot.as_deref(), job.plot_size)?;
+    let mut reserved: u64 = Outputs::footprint(plot);
+    let mut stored: Vec<Stretch> = Vec::new();
+    if let Some(folder) = &job.journal {
+        stored = stretches::read(folder, span, monitor)?;
+        threads.go_on()?;
+        reserved += size_of_val(&stored[..]) as u64;
+    }
+
+    let steps: Vec<(Span, Step)> = steps(span, &stored, |gap| {
+        Plan::new(gap, threads.count, plan::budget(job.memory), reserved)
+    })?;
+    let core_seconds: f64 = admit(&steps, threads, reserved)?;
+    let outputs = Outputs::open(job.output.as_deref(), plot, each, whole, span)?;
+    let gaps: Vec<Span> = gaps(&steps).map(|(gap, _)| gap).collect();
+    ensure_room(job, outputs.format(), span, &gaps, monitor)?;
+    let mut journal: Option<StretchWriter> = None;
+    if let Some(folder) = &job.journal {
+        let found: u128 = span.evens() - gaps.iter().map(|gap| gap.evens()).sum::<u128>();
+        if found > 0 {
+            monitor.remark(&format!("the journal has {found} of {} counts", span.evens()));
+        }
+        if !gaps.is_empty() {
+            journal = Some(StretchWriter::create(folder, whole, job.shard)?);
+        }
+    }
+
+    let mut delivery = Delivery::new(span, outputs, journal, job.records, threads);
+    for (part, step) in steps {
+        match step {
+            Step::Stored(stretch) => {
+                delivery.take_stored(stretch, part)?;
+                monitor.advance(u128::from(gaps.is_empty()));
+            }
+            Step::Gap(plan) => {
+                let threads = Threads { count: plan.threads, monitor };
+                count_all(Square::new(plan.layout, Form::best(), threads)?, part, &mut delivery)?;
+            }
+        }
+    }
+    let (Extremes { sum, least, most }, records) =
+        delivery.finish(|extremes| recount(extremes, core_seconds, threads))?;
+    Ok(CometSummary { span, sum, least, most, records, elapsed: began.elapsed() })
+}
+
+/// Cuts `span` into what is `stored` and the gaps between, ascending. Each gap gets a `plan`.
+fn steps(
+    span: Span,
+    stored: &[Stretch],
+    plan: impl Fn(Span) -> Result<Plan, Error>,
+) -> Result<Vec<(Span, Step<'_>)>, Error> {
+    let mut steps: Vec<(Span, Step)> = Vec::new();
+    let mut covered = SpanSet::default();
+    for stretch in stored {
+        let Some(inside) = stretch.span.overlap(span) else { continue };
+        steps.extend(covered.missing(inside).into_iter().map(|new| (new, Step::Stored(stretch))));
+        covered.insert(inside);
+    }
+    for gap in covered.missing(span) {
+        steps.push((gap, Step::Gap(plan(gap)?)));
+    }
+    steps.sort_by_key(|&(span, _)| span);
+    Ok(steps)
+}
+
+fn gaps<'a>(steps: &'a [(Span, Step)]) -> impl Iterator<Item = (Span, &'a Plan)> {
+    steps.iter().filter_map(|(span, step)| match step {
+        Step::Stored(_) => None,
+        Step::Gap(plan) => Some((*span, plan)),
+    })
+}
+
+/// Refuses `steps` that need too much time or memory, and else begins to show their progress.
+/// Returns about how long they take one core.
+fn admit(steps: &[(Span, Step)], threads: Threads, reserved: u64) -> Result<f64, Error> {
+    let (mut seconds, mut busy, mut bytes, mut products) = (0.0, 1, reserved, 0);
+    for (_, plan) in gaps(steps) {
+        seconds += plan.seconds;
+        busy = plan.threads.max(busy);
+        bytes = plan.bytes.max(bytes);
+        products += plan.layout.products();
+    }
+    let remedy = || {
+        const SHARDS: &str = "share it among machines with --journal and --shard";
+        let most: u64 = plan::budget(Some(u64::MAX));
+        let plans = gaps(steps).map(|(gap, _)| Plan::new(gap, threads.count, most, reserved));
+        let at_best: f64 = plans.map(|plan| plan.map_or(f64::INFINITY, |plan| plan.seconds)).sum();
+        match at_best < effort::YEAR {
+            true => format!("give it more --memory, or {SHARDS}"),
+            false => SHARDS.into(),
+        }
+    };
+    effort::announce(seconds, Threads { count: busy, ..threads }, remedy)?;
+    memory::ensure(bytes.into(), "the transforms", "lower --memory")?;
+    // Beside any product of blocks, reading a journal takes no time.
+    threads.monitor.begin(if products > 0 { products } else { steps.len() as u128 });
+    let evens: u128 = steps.iter().map(|(span, _)| span.evens()).sum();
+    Ok(seconds * busy as f64 + evens as f64 * STORED_SECONDS)
+}
+
+/// Says how large the table of `span` and the journal of the `gaps` will be, and fails unless they fit.
+fn ensure_room(
+    job: &Comet,
+    format: Option<Format>,
+    span: Span,
+    gaps: &[Span],
+    monitor: &Monitor,
+) -> Result<(), Error> {
+    let mut files: Vec<(&Path, u64)> = Vec::new();
+    if let (Some(path), Some(format)) = (&job.output, format)
+        && !is_stream(path)
+    {
+        files.push((path, format.bytes(span)));
+    }
+    if let Some(folder) = &job.journal {
+        let each = |n: u64| packed::width(sizes::high_count(n)) as u64;
+        files.push((folder, gaps.iter().map(|&gap| sizes::total(gap, each)).sum()));
+    }
+    disk::ensure_room(&files)?;
+    for (path, bytes) in files.into_iter().filter(|&(_, bytes)| bytes >= LARGE_FILE) {
+        monitor.remark(&format!("{} will take about {}", path.display(), DecimalBytes(bytes)));
+    }
+    Ok(())
+}
+
+/// Computes the windows of `square`, which are those of `span`, and delivers each.
+pub(super) fn count_all(mut square: Square, span: Span, to: &mut Delivery) -> Result<(), Halt> {
+    let threads: Threads = square.threads;
+    for t in square.windows() {
+        let (window, checked) = square.window(t, span)?;
+        let Some(own) = window.overlap(span) else { continue };
+        let counts = |part: Span| window.counts(part);
+        to.take_new(
+            &Source { span: own, piece: window.piece(), threads, counts: &counts },
+            checked,
+        )?;
+    }
+    Ok(())
+}
+
+/// Counts the extremes again by the method for single numbers, where that is cheap beside a job of
+/// so many `core_seconds`.
+fn recount(extremes: &Extremes, core_seconds: f64, threads: Threads) -> Result<(), Halt> {
+    let mut allowed: f64 = RECOUNT_SECONDS.max(RECOUNT_SHARE * core_seconds);
+    for Count { n, count } in [extremes.least, extremes.most] {
+        let seconds: f64 = single::seconds(n as u64);
+        if seconds > allowed {
+            continue;
+        }
+        allowed -= seconds;
+        let again: u64 = single::count_aside(n as u64, threads)?;
+        if again != count {
+            let cause = format!("{n} has {again} partitions when counted alone, and not {count}");
+            return Err(Error::self_check(cause).into());
+        }
+    }
+    Ok(())
+}

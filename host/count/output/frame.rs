@@ -1,0 +1,89 @@
+//! Where the axes of a picture lie, and how large its lettering is.
+
+use std::ops::RangeInclusive;
+
+use goldbach_core::Span;
+use indicatif::HumanCount;
+
+use super::canvas::Font;
+use super::sizes;
+use crate::platform::error::Error;
+
+/// The pixels of a picture by default. The lengths below are for this size, and scale with it.
+const DEFAULT_SIZE: (u32, u32) = (1240, 744);
+const LETTER_HEIGHT: f64 = 20.0;
+/// The margins above and below the axes.
+const TOP: f64 = 56.0;
+const BOTTOM: f64 = 68.0;
+pub(super) const TICK: f64 = 6.0;
+/// Smaller pictures have no legible lettering. Larger ones fill a page at 1,200 pixels an inch.
+const WIDTHS: RangeInclusive<u32> = 320..=10_000;
+const HEIGHTS: RangeInclusive<u32> = 200..=10_000;
+
+/// The pixels of a picture.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::count) struct Size {
+    pub width: usize,
+    pub height: usize,
+}
+
+impl Size {
+    /// The size that was `asked` for, or else the default.
+    pub fn new(asked: Option<(u32, u32)>) -> Result<Self, Error> {
+        let (width, height) = asked.unwrap_or(DEFAULT_SIZE);
+        if !WIDTHS.contains(&width) || !HEIGHTS.contains(&height) {
+            return Err(Error::Input(format!(
+                "--plot-size must be from {}x{} to {}x{}",
+                WIDTHS.start(),
+                HEIGHTS.start(),
+                WIDTHS.end(),
+                HEIGHTS.end()
+            )));
+        }
+        Ok(Self { width: width as usize, height: height as usize })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    pub size: Size,
+    /// How many times as large as by default everything is drawn.
+    pub scale: f64,
+    pub font: Font,
+    /// The top left corner of the area within the axes, and its pixels.
+    pub left: usize,
+    pub top: usize,
+    pub columns: usize,
+    pub lines: usize,
+    /// The width that a label of n needs. Half of one may reach past either end of the axis.
+    pub label_room: usize,
+}
+
+impl Frame {
+    pub fn new(size: Size, span: Span) -> Self {
+        let Size { width, height } = size;
+        let scale: f64 = (width as f64 / f64::from(DEFAULT_SIZE.0))
+            .min(height as f64 / f64::from(DEFAULT_SIZE.1));
+        let pixels = |length: f64| (length * scale).round() as usize;
+        let font = Font::new(pixels(LETTER_HEIGHT));
+        let letters = |number: u64| HumanCount(number).to_string().len();
+        let last = span.last() as u64;
+        let label_room: usize = font.width * (letters(last) + 3);
+        // The counts are not known yet, so their labels get two letters to spare.
+        let count_room: usize = font.width * (letters(sizes::high_count(last)).max(4) + 2);
+        let left: usize = (count_room + 2 * pixels(TICK)).max(label_room / 2);
+        let (top, columns) = (pixels(TOP), width - left - label_room / 2);
+        let lines: usize = height - top - pixels(BOTTOM);
+        Self { size, scale, font, left, top, columns, lines, label_room }
+    }
+
+    /// What a `length` of the default picture comes to in this one: at least a pixel.
+    pub fn pixels(&self, length: f64) -> usize {
+        ((length * self.scale).round() as usize).max(1)
+    }
+
+    /// The line of the axis of n.
+    pub fn base(&self) -> usize {
+        self.top + self.lines
+    }
+}

@@ -1,0 +1,93 @@
+//! Draws the points of a comet: as shades where they crowd, and as dots where they stand alone.
+
+use super::canvas::{Canvas, shade};
+use super::density::Density;
+use super::frame::Frame;
+
+/// With up to so many points in all, each is a dot of this radius in the default picture.
+const FEW: [(u128, f64); 3] = [(100, 4.0), (500, 3.0), (3000, 2.0)];
+/// The shade of those dots, whose number in one pixel tells nothing.
+const FEW_LEVEL: f32 = 0.5;
+/// Among more points, a pixel that stands alone would be lost in print, so it gets this radius.
+const LONE_RADIUS: f64 = 1.0;
+/// A pixel stands alone if at most this many others have points within twice that radius. With more
+/// the dots would run together, and hide the bands.
+const LONE_NEIGHBOURS: usize = 1;
+
+/// How many points each pixel has. A column's lines go upwards.
+struct Grid {
+    lines: usize,
+    points: Vec<f32>,
+}
+
+impl Grid {
+    /// The top of the axis stands for the count `top`.
+    fn new(density: &Density, frame: &Frame, top: u64) -> Self {
+        let lines: usize = frame.lines + 2;
+        let mut points: Vec<f32> = vec![0.0; frame.columns * lines];
+        for (points, column) in points.chunks_mut(lines).zip(&density.columns) {
+            let bin_height: f64 = (1u64 << column.shift) as f64 * frame.lines as f64 / top as f64;
+            for (bin, &number) in column.bins.iter().enumerate().filter(|&(_, &number)| number > 0)
+            {
+                // A bin that straddles two pixels is shared, or else stripes would show.
+                let low: f64 = bin as f64 * bin_height;
+                let above: f64 = match bin_height > 1.0 {
+                    true => 0.0,
+                    false => (low.fract() + bin_height - 1.0).max(0.0) / bin_height,
+                };
+                let shared = (f64::from(number) * above).round() as f32;
+                points[low as usize] += number as f32 - shared;
+                points[low as usize + 1] += shared;
+            }
+        }
+        Self { lines, points }
+    }
+
+    /// The place of each pixel that has points, and their number.
+    fn filled(&self) -> impl Iterator<Item = (usize, f32)> {
+        self.points.iter().copied().enumerate().filter(|&(_, number)| number > 0.0)
+    }
+
+    /// Whether hardly any pixel within `reach` of the one at `place` has points too.
+    fn is_lone(&self, place: usize, reach: usize) -> bool {
+        let (x, y) = (place / self.lines, place % self.lines);
+        let mut filled: usize = 0;
+        for column in
+            self.points.chunks(self.lines).take(x + reach + 1).skip(x.saturating_sub(reach))
+        {
+            let near: &[f32] = &column[y.saturating_sub(reach)..self.lines.min(y + reach + 1)];
+            filled += near.iter().filter(|&&number| number > 0.0).count();
+            if filled > 1 + LONE_NEIGHBOURS {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+/// Shades each pixel by the logarithm of the number of its points. Returns the greatest number, or 1
+/// if the shades have no such meaning.
+pub(super) fn draw(canvas: &mut Canvas, density: &Density, frame: &Frame, top: u64) -> u64 {
+    let grid = Grid::new(density, frame, top);
+    let position =
+        |place: usize| (frame.left + place / grid.lines, frame.base() - place % grid.lines);
+    if let Some(&(_, radius)) = FEW.iter().find(|&&(few, _)| density.span.evens() <= few) {
+        for (place, _) in grid.filled() {
+            canvas.dot(position(place), frame.pixels(radius), shade(FEW_LEVEL));
+        }
+        return 1;
+    }
+
+    let densest: f32 = grid.filled().fold(1.0, |most, (_, number)| number.max(most));
+    let colour = |number: f32| shade(number.ln() / densest.max(2.0).ln());
+    let radius: usize = frame.pixels(LONE_RADIUS);
+    // The dots go first, so that they hide no pixel's own shade.
+    for (place, number) in grid.filled().filter(|&(place, _)| grid.is_lone(place, 2 * radius)) {
+        canvas.dot(position(place), radius, colour(number));
+    }
+    for (place, number) in grid.filled() {
+        let (x, y) = position(place);
+        canvas.set(x, y, colour(number));
+    }
+    densest as u64
+}

@@ -1,0 +1,147 @@
+//! Watches a count from outside. It works out for itself which rows a part has, counts some of them
+//! again, and keeps its own books of the parts that have passed.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use goldbach_core::is_prime;
+
+use super::recount::Recount;
+use super::rows::Found;
+use crate::platform::error::Error;
+use crate::platform::parallel::lock;
+
+/// One row in this many is counted again at random. That takes four to five times as long as the
+/// sieve, so it costs about 1% of the time.
+const RECOUNT_ONE_IN: u32 = 512;
+/// All rows hold about equally many partitions. Two that differ by more than this many square roots
+/// of that number are over five standard deviations apart, which is a reason to count again.
+const OUTLIER_ROOTS: u64 = 8;
+/// No modulus below 2^32 that is made of the first primes has a factor above this.
+const LARGEST_FACTOR: u64 = 23;
+
+/// Checks each part.
+pub(super) struct Inspector {
+    n: u64,
+    modulus: u64,
+    parts: u64,
+    /// The primes that divide the modulus.
+    factors: Vec<u64>,
+    recount: Recount,
+    /// The partitions of the row that was seen last. It starts at 0, so the first row stands out.
+    latest: AtomicU64,
+}
+
+impl Inspector {
+    pub fn new(n: u64, modulus: u64, parts: u64) -> Self {
+        let is_factor = |&r: &u64| modulus.is_multiple_of(r) && is_prime(r.into());
+        let factors: Vec<u64> = (2..=LARGEST_FACTOR).filter(is_factor).collect();
+        let recount = Recount::new(n, modulus);
+        Self { n, modulus, parts, factors, recount, latest: AtomicU64::new(0) }
+    }
+
+    /// Fails unless what was `found` in `part` has just the rows that it should, and adds up.
+    pub fn inspect(&self, part: u64, found: &Found) -> Result<(), Error> {
+        let [start, end] = [part, part + 1].map(|part| (self.modulus / 2 + 1) * part / self.parts);
+        if !found.rows.iter().map(|&(offset, _)| offset).eq(self.offsets_with_rows(start..end)) {
+            return Err(fault(
+                self.n,
+                format!("part {part} does not have the rows that it should"),
+            ));
+        }
+        let mut sum: u64 = self.outside_rows(start..end);
+        for &(offset, count) in &found.rows {
+            if self.stands_out(offset, count) || fastrand::u32(..RECOUNT_ONE_IN) == 0 {
+                let again: u64 = self.recount.partitions(offset);
+                if again != count {
+                    let cause = format!("row {offset} gave {count} partitions, and then {again}");
+                    return Err(fault(self.n, cause));
+                }
+            }
+            sum += count;
+        }
+        if sum != found.count {
+            return Err(fault(
+                self.n,
+                format!("the rows of part {part} do not add up to its count"),
+            ));
+        }
+        Ok(())
+    }
+
+    /// Those of `offsets` at which no factor of the modulus divides n / 2 - offset or n / 2 + offset.
+    fn offsets_with_rows(&self, offsets: Range<u64>) -> impl Iterator<Item = u64> {
+        let mut has_row: Vec<bool> = vec![true; (offsets.end - offsets.start) as usize];
+        for &factor in &self.factors {
+            let half: u64 = self.n / 2 % factor;
+            for residue in [half, factor - half] {
+                let first = (residue + factor - offsets.start % factor) % factor;
+                for index in (first as usize..has_row.len()).step_by(factor as usize) {
+                    has_row[index] = false;
+                }
+            }
+        }
+        offsets.zip(has_row).filter(|&(_, has_row)| has_row).map(|(offset, _)| offset)
+    }
+
+    /// The partitions at `offsets` whose p divides the modulus.
+    fn outside_rows(&self, offsets: Range<u64>) -> u64 {
+        let mut count: u64 = 0;
+        for &p in self.factors.iter().filter(|&&p| 2 * p <= self.n) {
+            let spread: u64 = (self.n - 2 * p) / 2;
+            let nearest: u64 = (spread + self.modulus / 2) / self.modulus * self.modulus;
+            if offsets.contains(&spread.abs_diff(nearest)) && is_prime((self.n - p).into()) {
+                count += 1;
+            }
+        }
+        count
+    }
+
+    /// Whether a row is of the rare kind that holds each partition twice, or is unlike the one before.
+    fn stands_out(&self, offset: u64, count: u64) -> bool {
+        if (2 * offset).is_multiple_of(self.modulus) {
+            return true;
+        }
+        let before: u64 = self.latest.swap(count, Relaxed);
+        count.abs_diff(before) >= OUTLIER_ROOTS * count.min(before).isqrt()
+    }
+}
+
+/// The count of each part, as it was when it passed its check or was read from a journal.
+pub(super) struct Books {
+    n: u64,
+    counts: Mutex<BTreeMap<u64, u64>>,
+}
+
+impl Books {
+    pub fn new(n: u64) -> Self {
+        Self { n, counts: Mutex::default() }
+    }
+
+    pub fn enter(&self, part: u64, count: u64) {
+        lock(&self.counts).insert(part, count);
+    }
+
+    /// Fails unless every one of `parts` was entered, and they add up to `total`.
+    pub fn confirm(&self, parts: Range<u64>, total: u64) -> Result<(), Error> {
+        let counts = lock(&self.counts);
+        let mut sum: u64 = 0;
+        for part in parts {
+            let Some(count) = counts.get(&part) else {
+                return Err(fault(self.n, format!("part {part} was not counted")));
+            };
+            sum += count;
+        }
+        if sum != total {
+            return Err(fault(self.n, format!("its parts add up to {sum}, and not to {total}")));
+        }
+        Ok(())
+    }
+}
+
+fn fault(n: u64, cause: String) -> Error {
+    Error::self_check(format!("in the count of {n}, {cause}"))
+}

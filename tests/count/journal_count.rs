@@ -1,0 +1,163 @@
+//! A `count` that is cut into shards, killed, damaged and resumed.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::thread::sleep;
+use std::time::Duration;
+
+use crate::common::{command, number};
+use crate::files::run_in;
+
+/// g(2^32), from `tests/fixtures/counts.tsv`. It has 64 parts.
+const JOB: &str = "count 2^32 --journal=.";
+const COUNT: &str = "6341424";
+
+/// The files in `folder` that have this `extension`, ascending.
+pub fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut paths: Vec<PathBuf> =
+        paths.filter(|path| path.extension().is_some_and(|found| found == extension)).collect();
+    paths.sort();
+    paths
+}
+
+/// The whole lines of all journals in `folder`, less their headers.
+pub fn lines(folder: &Path) -> usize {
+    let of_file = |path: &PathBuf| fs::read_to_string(path).unwrap().matches('\n').count() - 1;
+    files(folder, "jsonl").iter().map(of_file).sum()
+}
+
+/// Kills a run of `args` once it has added so many lines to the journals in `folder`, unless it ends.
+pub fn kill_after(folder: &Path, args: &str, added: usize, delay: Duration) {
+    let wanted: usize = lines(folder) + added;
+    let mut run = command(args);
+    let mut child =
+        run.current_dir(folder).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    while lines(folder) < wanted && child.try_wait().unwrap().is_none() {
+        sleep(Duration::from_millis(1));
+    }
+    sleep(delay);
+    child.kill().unwrap();
+    child.wait().unwrap();
+}
+
+/// A new folder with the files of a fixture.
+pub fn copy_of(fixture: &str) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    let source: PathBuf =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture);
+    for entry in fs::read_dir(source).unwrap().map(Result::unwrap) {
+        fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
+    }
+    folder
+}
+
+/// Replaces `old` in the first line under the header of `journal`, and gives it a sound checksum.
+pub fn forge(journal: &Path, old: &str, new: &str) {
+    let text: String = fs::read_to_string(journal).unwrap();
+    let bodies: Vec<&str> =
+        text.lines().map(|line| line.rsplit_once(",\"crc\"").unwrap().0).collect();
+    assert!(bodies[1].contains(old), "{}", bodies[1]);
+    let body: String = bodies[1].replacen(old, new, 1);
+    let crc: u32 = crc32fast::hash([bodies[0], &body].concat().as_bytes());
+    let line = format!("{body},\"crc\":\"{crc:08x}\"}}");
+    fs::write(journal, text.replacen(text.lines().nth(1).unwrap(), &line, 1)).unwrap();
+}
+
+#[test]
+fn the_shares_of_any_shards_add_up_and_no_part_is_counted_twice() {
+    let folder = tempfile::tempdir().unwrap();
+    run_in(&folder, &format!("{JOB} --shard=1/3")).exits(0);
+    let share = |index: usize| {
+        let answer = run_in(&folder, &format!("{JOB} --shard={index}/5")).exits(0).json();
+        assert!(answer["shard"] == format!("{index}/5") && answer.get("count").is_none());
+        number(&answer["partial"])
+    };
+    assert_eq!((0..5).map(share).sum::<u128>().to_string(), COUNT);
+    assert_eq!(run_in(&folder, JOB).exits(0).says("has 64 of 64 parts").json()["count"], COUNT);
+    assert_eq!(lines(folder.path()), 64);
+
+    // A shard without any part has no partitions, which refutes nothing.
+    let empty = run_in(&folder, "count 100 --shard=0/3");
+    assert_eq!(
+        empty.exits(0).says("--journal").stdout,
+        "{\"n\":\"100\",\"shard\":\"0/3\",\"partial\":\"0\"}\n"
+    );
+}
+
+#[test]
+fn kills_lose_no_finished_part() {
+    let folder = tempfile::tempdir().unwrap();
+    for shard in ["0/2", "1/2", "1/3", "0/1"] {
+        kill_after(folder.path(), &format!("{JOB} --shard={shard}"), 3, Duration::ZERO);
+    }
+    assert_eq!(run_in(&folder, JOB).exits(0).says("the journal has").json()["count"], COUNT);
+    assert_eq!(lines(folder.path()), 64);
+}
+
+#[test]
+fn a_journal_of_version_1_is_resumed_whatever_befalls_it() {
+    let resumed = |change: &dyn Fn(&Path, String), said: &str| {
+        let folder = copy_of("count-v1");
+        let journal: PathBuf = files(folder.path(), "jsonl").remove(0);
+        change(&journal, fs::read_to_string(&journal).unwrap());
+        assert_eq!(run_in(&folder, JOB).exits(0).says(said).json()["count"], COUNT);
+    };
+    let write = |path: &Path, text: &str| fs::write(path, text).unwrap();
+    resumed(&|_, _| (), "has 8 of 64");
+    resumed(&|path, text| write(&path.with_file_name("copy.jsonl"), &text), "has 8 of 64");
+    resumed(&|path, text| write(path, &text[..text.len() - 9]), "cut short");
+    resumed(
+        &|path, text| write(path, &text.replacen("\"count\":\"", "\"count\":\"1", 1)),
+        "checksum",
+    );
+    resumed(
+        &|path, text| write(path, &text.replacen("\"shard\"", "\"Shard\"", 1)),
+        "nothing from here",
+    );
+    resumed(&|path, _| forge(path, "\"part\":\"", "\"part\":\"9"), "has no part");
+}
+
+#[test]
+fn journals_that_disagree_or_cannot_be_understood_give_no_count() {
+    let folder = copy_of("count-v1");
+    let journal: PathBuf = files(folder.path(), "jsonl").remove(0);
+    let twin: PathBuf = folder.path().join("twin.jsonl");
+    fs::copy(&journal, &twin).unwrap();
+    forge(&twin, "\"count\":\"", "\"count\":\"1");
+    assert_eq!(run_in(&folder, JOB).exits(3).says("conflict").says("twin.jsonl").stdout, "");
+
+    let newer: String =
+        fs::read_to_string(&journal).unwrap().replace("\"version\":1", "\"version\":2");
+    fs::write(&twin, newer).unwrap();
+    run_in(&folder, JOB).exits(2).says("use a newer");
+    run_in(&folder, "count 100 --journal=twin.jsonl").exits(2).says("needs a folder");
+}
+
+#[test]
+fn one_folder_serves_many_jobs() {
+    let folder = copy_of("count-v1");
+    for args in ["count 100 1e6", "comet 1000", "1000 --gpus=0"] {
+        let run = run_in(&folder, &format!("{args} --journal=."));
+        assert!(!run.exits(0).stderr.contains("journal"), "{run:?}");
+    }
+    assert_eq!(
+        run_in(&folder, "count 100 --journal=.").exits(0).says("has 1 of 1").json()["count"],
+        "6"
+    );
+    assert_eq!(run_in(&folder, "report . --json").exits(0).json()["journals"], "1");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_full_disk_is_a_fault_and_keeps_what_was_finished() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = format!("ulimit -f 2; exec \"$0\" {JOB}");
+    let mut limited = std::process::Command::new("sh");
+    limited.args(["-c", &script, crate::common::BINARY]).current_dir(&folder);
+    assert_eq!(crate::common::Run::of(&mut limited).exits(3).says(".jsonl: ").stdout, "");
+    let resumed = run_in(&folder, JOB);
+    assert_eq!(resumed.exits(0).says("the journal has").json()["count"], COUNT);
+    assert_eq!((lines(folder.path()), resumed.stderr.lines().count()), (64, 1));
+}
