@@ -30,6 +30,7 @@ use self::exit::Exit;
 use crate::gpu;
 use crate::platform::error::Error;
 use crate::platform::vector::form::Form;
+pub use crate::platform::memory::allocator::Allocator;
 
 const EXAMPLES: &str = "\
 Examples:
