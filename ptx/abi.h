@@ -37,7 +37,7 @@
 #define TILE_WORDS 256
 #define TILES_EACH 16
 
-// The values of `Job::placing`.
+// The values of `KernelJob::placing`.
 #define ROWS_FIXED 0
 #define ROWS_WITHOUT_LEAD 1
 #define ROWS_AT_START 2
@@ -152,7 +152,7 @@ struct Canary {
 /// It describes `classes` x `strips` rows of `words` words. Bit k of the row (class, strip) stands
 /// for `origin + offsets[class] + stride * strip + step * k`. The rows of a class follow each other.
 /// Under `cover` a strip is a window, and a row holds candidates for anchors, from its last bit down.
-struct Job {
+struct KernelJob {
     uint32_t offsets[MAX_CLASSES];
     uint64_t origin_low;
     uint64_t origin_high;
@@ -171,7 +171,7 @@ struct Job {
     uint64_t bins;
     /// cover: the address of the table of small primes.
     uint64_t table;
-    /// cover: the address of a list of `Tile`.
+    /// cover: the address of a list of `TileEntry`.
     uint64_t tiles;
     /// cover: the address of an `Anchors` for each row.
     uint64_t anchors;
@@ -226,7 +226,7 @@ struct Job {
 ///
 /// The *digest* of a list is the sum of entry i times 2 i + 1, with an entry's words XORed together.
 struct Report {
-    /// Every block adds the digest of its `Job`.
+    /// Every block adds the digest of its `KernelJob`.
     uint64_t echo;
     /// Every block adds the digest of what it read of the resident tables.
     uint64_t digest;
@@ -240,7 +240,7 @@ struct Report {
     uint64_t leadless;
     /// cover: for each canary's row, the digest of its mask, with its plain start as word `MASK_WORDS`.
     uint64_t anchors;
-    /// scan: the words that `Job::probes` names. These are stored, not added.
+    /// scan: the words that `KernelJob::probes` names. These are stored, not added.
     uint32_t probes[MAX_PROBES];
 };
 
@@ -271,7 +271,7 @@ struct Bin {
 
 /// Words of a row of the table, in which a lead leaves at most `TILE_LANES` positions open.
 /// The row goes on for `MASK_WORDS` after them.
-struct Tile {
+struct TileEntry {
     /// The index of the first word in the table.
     uint32_t index;
     /// The position of its first bit in the row.
@@ -283,7 +283,7 @@ struct Tile {
 
 /// What `cover` reads of a row's anchors for every tile. Heads lie densely, so that they stay cached.
 struct Head {
-    /// As in `Job::starts`. `NO_LEAD` is added to it if a canary withholds a part of the lead.
+    /// As in `KernelJob::starts`. `NO_LEAD` is added to it if a canary withholds a part of the lead.
     uint32_t start;
     /// The first word of `Anchors::mask` that the gaps do not exhaust.
     uint32_t resume;

@@ -47,6 +47,24 @@ fn a_column_is_taken_from_any_kind_of_table() {
 }
 
 #[test]
+fn a_table_has_one_separator_whatever_its_text_holds() {
+    for table in [
+        "source,n\nrun 12,220\nrun 14,308\n",
+        "x;n\n1,52;220\n2,16;308\n",
+        "source,n\na;4,220\nb\t6,308\n",
+        "sep=;\nHard numbers, by height\n;\nsource;n;note\nrun 12, first;220;\n\"a;4\";308;6\n",
+        "note\tn\tp\n\t220\t24\n\t308\t32\n",
+        "source,n\n\"two\n4,6 lines\",220\n\"a \"\"b\"\", 8\",308\n",
+        "source,n,folder\n5\" disk,220,C:\\runs\\\nb,308,D\n",
+        "k n\n\"run 12\" 220\n7    308\n",
+    ] {
+        let run = piped("check - --column=2", table);
+        assert_eq!(answers(run.exits(0), "n"), ["220", "308"], "{table}");
+        assert_eq!(run.stderr, "", "{table}");
+    }
+}
+
+#[test]
 fn no_row_of_a_table_is_passed_over_or_guessed_in_silence() {
     let run = piped("check - --column=2", "6,22O\n7\nk,n\n8,556\n");
     run.exits(2)
@@ -54,8 +72,22 @@ fn no_row_of_a_table_is_passed_over_or_guessed_in_silence() {
         .says("line 2: \"7\" has nothing in column 2")
         .says("line 3");
     assert_eq!(answers(&run, "n"), ["556"]);
-    let run = piped("check - --column=2", "6;1 220\n");
-    assert_eq!(answers(run.exits(0).says("put quotes around"), "n"), ["1220"]);
+    for (table, n) in [
+        ("6;1 220\n", "1220"),
+        ("run 12,220\n", "220"),
+        ("k,n\n6,4,220\n", "4"),
+        ("source n\nrun 12 220\n", "12"),
+        ("k n p\n6 220 23\n308 32\n", "220"),
+    ] {
+        let run = piped("check - --column=2", table);
+        assert_eq!(answers(run.exits(0).says("put quotes around"), "n")[0], n);
+    }
+    piped("check - --column=1", "n\n4,220\n").exits(0).says("put quotes around");
+    let run = piped("check - --column=2", "source,n\nalpha,n/a\nbeta,\n#N/A,308\ngamma,220\n");
+    run.exits(2).says("line 2: \"n/a\"").says("line 3: \"beta,\" has nothing").says("line 4");
+    assert_eq!(answers(&run, "n"), ["220"]);
+    let run = piped("check - --column=2", "a,220\n\"b,308\nc,556\n");
+    assert_eq!(answers(run.exits(2).says("line 2").says("not closed"), "n"), ["220"]);
     piped("check - --column=2", "6,220\n7,308\nTotal:,528\n").exits(0).says("a row of totals");
     piped("check - --column=0", "").exits(2).says("counts from 1");
     common::run("check 100 --column=1").exits(2).says("is for a list");

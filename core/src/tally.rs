@@ -59,6 +59,16 @@ impl Tally {
         self.hard.iter().map(|(&n, &p)| Record { n, p })
     }
 
+    /// p(`n`), if `n` is among the hard numbers.
+    pub fn hard_p(&self, n: u128) -> Option<u64> {
+        self.hard.get(&n).copied()
+    }
+
+    /// Drops the hard numbers whose p(n) does not exceed `bound`.
+    pub fn raise_hard(&mut self, bound: u64) {
+        self.hard.retain(|_, p| *p > bound);
+    }
+
     /// Adds `record` to the hard numbers.
     pub fn add_hard(&mut self, record: Record) {
         self.hard.insert(record.n, record.p);

@@ -8,7 +8,7 @@ use super::fault::Cause;
 use super::primality::is_prime;
 use super::rule;
 use super::sieve::P_BOUND;
-use super::window::{MOST_ANCHORS, Window};
+use super::window::{AuditWindow, MOST_ANCHORS};
 use crate::store::receipts::collection::Place;
 use crate::store::receipts::line::{Digest, Parameters, Receipt};
 use crate::store::receipts::work;
@@ -81,7 +81,7 @@ impl Line {
     }
 
     /// The window of one of its parts. With the first, a certificate's anchors are proved.
-    pub fn window(&self, part: Span) -> Result<Window, Cause> {
+    pub fn window(&self, part: Span) -> Result<AuditWindow, Cause> {
         let first = part.first();
         let by_rule =
             |rule: &Parameters| rule::window(part, first - first % u128::from(rule.window), rule);
@@ -92,7 +92,7 @@ impl Line {
                 if let Some(&anchor) = unproved.iter().find(|&&q| !is_prime(q)) {
                     return Err(Cause::Composite { anchor });
                 }
-                Window::from_anchors(part, anchors)
+                AuditWindow::from_anchors(part, anchors)
             }
             Evidence::None if part.evens().min(first) >= 1 << 22 => by_rule(&OWN_RULE),
             Evidence::None => {
@@ -100,7 +100,7 @@ impl Line {
                 let mut anchors: Vec<u128> =
                     primes.take(part.evens().min(MOST_ANCHORS as u128) as usize).collect();
                 anchors.reverse();
-                Window::from_anchors(part, &anchors)
+                AuditWindow::from_anchors(part, &anchors)
             }
         })
     }

@@ -7,7 +7,7 @@ use goldbach_core::Span;
 
 use super::primality::is_prime;
 use super::sieve::Sieve;
-use super::window::{Class, Window};
+use super::window::{AuditWindow, Class};
 use crate::store::receipts::line::Parameters;
 
 /// Candidates are sieved this far before they are tested, this many at a time.
@@ -15,14 +15,14 @@ const DEPTH: u64 = 1000;
 const AT_A_TIME: u64 = 1 << 13;
 
 /// The window at `base` under `rule`, which is within the format's limits. `span` lies in it.
-pub(super) fn window(span: Span, base: u128, rule: &Parameters) -> Window {
+pub(super) fn window(span: Span, base: u128, rule: &Parameters) -> AuditWindow {
     let sieve = Sieve::of(rule.modulus);
     let class = |&residue: &u64| {
         let anchors = Candidates { sieve, base, residue }.anchors(rule);
         Class::new(span, rule.modulus, residue, &anchors)
     };
     let classes = residues(rule.modulus).iter().map(class).collect();
-    Window { span, sieve, classes, class_of: assignment(sieve).clone() }
+    AuditWindow { span, sieve, classes, class_of: assignment(sieve).clone() }
 }
 
 /// The residue of each class.

@@ -15,7 +15,7 @@
 use std::ops::Range;
 
 use super::sieve::Sieve;
-use super::window::{Class, Window};
+use super::window::{AuditWindow, Class};
 use crate::platform::parallel;
 use crate::platform::vector::form::Form;
 use crate::platform::vector::kernel::{Kernel, Vector};
@@ -39,7 +39,7 @@ struct Pass<'a> {
 /// `looked` how many numbers of a window it has looked at, as it goes. Once `is_stopped`, it leaves
 /// out the rest.
 pub(super) fn scan<E: Send>(
-    windows: &[Window],
+    windows: &[AuditWindow],
     threads: usize,
     is_stopped: impl Fn() -> bool + Sync,
     open: impl Fn(usize, u128) -> Result<(), E> + Sync,
@@ -48,7 +48,7 @@ pub(super) fn scan<E: Send>(
     let mut sieves: Vec<_> = windows.iter().map(|window| window.sieve).collect();
     sieves.sort_by_key(|sieve| sieve.modulus);
     sieves.dedup_by_key(|sieve| sieve.modulus);
-    let end = windows.iter().map(Window::farthest).max().unwrap_or(0);
+    let end = windows.iter().map(AuditWindow::farthest).max().unwrap_or(0);
     let tiles = sieves.into_iter().flat_map(|sieve| {
         let rows = move |tile| {
             (1..sieve.modulus).filter(|&c| sieve.is_coprime(c)).map(move |c| (sieve, c, tile))
@@ -87,7 +87,7 @@ pub(super) fn scan<E: Send>(
 }
 
 /// All that `windows` need of the bits `tile` of row `c`.
-fn passes(windows: &[Window], modulus: u64, c: u64, tile: Range<u64>) -> Vec<Pass<'_>> {
+fn passes(windows: &[AuditWindow], modulus: u64, c: u64, tile: Range<u64>) -> Vec<Pass<'_>> {
     let mut passes = Vec::new();
     for (index, window) in windows.iter().enumerate().filter(|(_, w)| w.sieve.modulus == modulus) {
         for class in window.classes_on_row(c) {
@@ -218,7 +218,7 @@ mod tests {
             let (found, mut looked) = (Mutex::new(Vec::new()), 0);
             let open = |_, n| found.lock().map(|mut found| found.push(n)).map_err(drop);
             scan(
-                &[Window::from_anchors(span, &anchors)],
+                &[AuditWindow::from_anchors(span, &anchors)],
                 2,
                 || false,
                 open,

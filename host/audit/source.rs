@@ -10,9 +10,11 @@ use super::pipe::Pipe;
 use crate::job::monitor::Monitor;
 use crate::platform::durable::DRAFT_EXTENSION;
 use crate::platform::error::Error;
+use crate::platform::paths::has_extension;
 use crate::platform::shell::quoted;
+use crate::platform::stream::is_descriptor;
 use crate::store::evidence::{Flaw, Reader};
-use crate::store::format::{has_extension, list};
+use crate::store::format::list;
 use crate::store::{journal, receipts};
 
 type AnyReader<'a> = Reader<Box<dyn Read + 'a>>;
@@ -74,7 +76,7 @@ impl<'a> Source<'a> {
         }
         let source = Self::stream(name, file)?;
         // Where /dev/stdin is opened by duplication, a second opening does not start over.
-        let can_reopen = !path.starts_with("/dev/fd") && !path.starts_with("/dev/stdin");
+        let can_reopen = !is_descriptor(path);
         Ok(if can_reopen { Self { input: Input::File(path.to_owned()), ..source } } else { source })
     }
 

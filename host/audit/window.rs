@@ -11,7 +11,7 @@ use super::sieve::{P_BOUND, Sieve};
 pub(super) const MOST_ANCHORS: usize = 512;
 const WIDEST_SHIFT: u128 = 1 << 20;
 
-pub(super) struct Window {
+pub(super) struct AuditWindow {
     pub span: Span,
     pub sieve: &'static Sieve,
     pub classes: Vec<Class>,
@@ -45,7 +45,7 @@ impl Class {
     }
 }
 
-impl Window {
+impl AuditWindow {
     /// Picks those of the ascending `anchors` that the scan can use best. The choice only decides
     /// the speed: the caller tries all anchors on what stays open.
     pub fn from_anchors(span: Span, anchors: &[u128]) -> Self {

@@ -1,21 +1,20 @@
 //! Baillie-PSW for long numbers. It rests on the big-integer crate alone, so an answer never
 //! depends on our vector arithmetic for being a partition.
 
+use crate::platform::parallel;
 use dashu_int::UBig;
 use dashu_int::fast_div::ConstDivisor;
 use dashu_int::monty::MontgomeryRepr;
 use dashu_int::ops::{BitTest, SquareRootRem};
 use num_modular::ModularSymbols;
 
-use super::threads::Threads;
-
 /// Up to here the crate's Montgomery form is faster than its division.
 const MONTGOMERY_BITS: usize = 9_000;
 
 /// Whether the odd `n`, which is above 100, passes both halves of the test.
-pub(super) fn is_probable_prime(n: &UBig, threads: Threads) -> bool {
+pub(super) fn is_probable_prime(n: &UBig, threads: usize) -> bool {
     let halves: [fn(&UBig) -> bool; 2] = [passes_miller_rabin, passes_lucas];
-    threads.find_first(halves.len(), |index| (!halves[index](n)).then_some(())).is_none()
+    parallel::find_first(threads, halves.len(), |index| (!halves[index](n)).then_some(())).is_none()
 }
 
 /// 2^`exponent` modulo the odd `n`.

@@ -8,7 +8,7 @@ use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use goldbach_core::estimate;
 
-use super::threads::Threads;
+use crate::platform::parallel;
 use crate::primes::small::small_primes;
 use crate::primes::tiles::Primes;
 
@@ -47,7 +47,7 @@ pub(super) fn sieve(
     n: &UBig,
     window: RangeInclusive<u64>,
     depth: u32,
-    threads: Threads,
+    threads: usize,
     report: impl Fn(f64) + Sync,
 ) -> Vec<(u64, Option<u32>)> {
     let (low, high) = (*window.start(), *window.end());
@@ -56,7 +56,7 @@ pub(super) fn sieve(
     // Place i stands for top - i, which r divides when i = top mod r.
     let top = n - low;
     let stretches = u64::from(depth) / STRETCH + 1;
-    threads.for_each(stretches as usize, |index| {
+    parallel::for_each(threads, stretches as usize, |index| {
         report(index as f64 / stretches as f64);
         let from = index as u64 * STRETCH;
         let divisors: Vec<u64> = primes(from, (from + STRETCH - 1).min(depth.into())).collect();

@@ -8,7 +8,6 @@ use dashu_int::UBig;
 use goldbach_core::{is_prime, reference};
 
 use super::bpsw;
-use super::threads::Threads;
 use crate::platform::error::Error;
 use crate::primes::count::count_primes;
 
@@ -48,7 +47,7 @@ pub(super) fn confirm(
     n: &UBig,
     p: u64,
     p_max: u64,
-    threads: Threads,
+    threads: usize,
 ) -> Result<Option<Partition>, Error> {
     let q: UBig = n - p;
     if p > p_max || p == 2 || !is_prime(p.into()) {

@@ -20,7 +20,6 @@ mod random;
 mod screen;
 #[cfg(test)]
 mod tests;
-mod threads;
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -30,8 +29,8 @@ use dashu_int::ops::BitTest;
 
 use self::guard::{Excuse, Partition};
 use self::screen::BATCH;
-use self::threads::Threads;
 use crate::platform::error::Error;
+use crate::platform::parallel;
 
 /// Below this many bits a whole search takes about a millisecond, and threads would not pay.
 const THREADED_BITS: usize = 512;
@@ -40,7 +39,7 @@ const WINDOW_PER_BIT: u64 = 32;
 
 /// Where a long search stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Stage {
+pub(crate) enum SearchStage {
     /// This share of the sieve is done.
     Sieving(f64),
     /// Of `tested` candidates, `p` was the latest. Any stretch of `mean` of them holds one prime
@@ -55,7 +54,7 @@ pub(crate) struct Search<'a> {
     pub threads: usize,
     pub p_max: u64,
     /// Is told of each step, from any thread, unless n is below 2^128.
-    pub watcher: &'a (dyn Fn(Stage) + Sync),
+    pub watcher: &'a (dyn Fn(SearchStage) + Sync),
 }
 
 impl Search<'_> {
@@ -83,14 +82,14 @@ impl Search<'_> {
 
     /// Takes the p in windows of `width` numbers. `n` is at least 2^128, so far above any of them.
     fn by_windows(&self, n: &UBig, width: u64) -> Result<Option<Partition>, Error> {
-        let threads = Threads::of(if n.bit_len() < THREADED_BITS { 1 } else { self.threads });
+        let threads = if n.bit_len() < THREADED_BITS { 1 } else { self.threads };
         let mut from: u64 = 2;
         loop {
             let mut excuses: Vec<(u64, Excuse)> = Vec::new();
             let Some(p) = self.propose(n, from, width, threads, &mut excuses) else {
                 return guard::check_excuses(n, from..=self.p_max, &excuses).map(|()| None);
             };
-            (self.watcher)(Stage::Confirming { p });
+            (self.watcher)(SearchStage::Confirming { p });
             let found: Option<Partition> = guard::confirm(n, p, self.p_max, threads)?;
             guard::check_excuses(n, from..=p - 1, &excuses)?;
             if found.is_some() {
@@ -107,7 +106,7 @@ impl Search<'_> {
         n: &UBig,
         from: u64,
         width: u64,
-        threads: Threads,
+        threads: usize,
         excuses: &mut Vec<(u64, Excuse)>,
     ) -> Option<u64> {
         let depth: u32 = candidates::depth(n);
@@ -115,12 +114,12 @@ impl Search<'_> {
         let screen = |batch: &[u64]| {
             let failed: usize = screen::failures(n, batch);
             let tested: usize = tested.fetch_add(batch.len(), Relaxed) + batch.len();
-            (self.watcher)(Stage::Testing { p: batch[batch.len() - 1], tested, mean });
+            (self.watcher)(SearchStage::Testing { p: batch[batch.len() - 1], tested, mean });
             failed
         };
         for low in (from..=self.p_max).step_by(width as usize) {
             let window = low..=low.saturating_add(width - 1).min(self.p_max);
-            let sieving = |share: f64| (self.watcher)(Stage::Sieving(share));
+            let sieving = |share: f64| (self.watcher)(SearchStage::Sieving(share));
             let mut left: Vec<u64> = Vec::new();
             for (p, factor) in candidates::sieve(n, window, depth, threads, sieving) {
                 match factor {
@@ -131,7 +130,7 @@ impl Search<'_> {
             // A p is excused only by the thread that has tested it.
             let batches: Vec<&[u64]> = left.chunks(BATCH).collect();
             let failures: Vec<AtomicUsize> = batches.iter().map(|_| AtomicUsize::new(0)).collect();
-            let passed: Option<u64> = threads.find_first(batches.len(), |index| {
+            let passed: Option<u64> = parallel::find_first(threads, batches.len(), |index| {
                 let failed: usize = screen(batches[index]);
                 failures[index].store(failed, Relaxed);
                 batches[index].get(failed).copied()

@@ -5,6 +5,7 @@ use goldbach_core::{PROOF_BOUND, is_prime, reference};
 
 use super::random::random;
 use super::*;
+use crate::platform::parallel;
 
 fn search(threads: usize, p_max: u64) -> Search<'static> {
     Search { threads, p_max, watcher: &|_| () }
@@ -15,7 +16,7 @@ fn p_of(found: Result<Option<Partition>, Error>) -> Option<u64> {
 }
 
 fn survivors(n: &UBig, window: std::ops::RangeInclusive<u64>, depth: u32) -> Vec<u64> {
-    let all = candidates::sieve(n, window, depth, Threads::of(3), |_| ());
+    let all = candidates::sieve(n, window, depth, 3, |_| ());
     all.into_iter().filter(|(_, factor)| factor.is_none()).map(|(p, _)| p).collect()
 }
 
@@ -27,14 +28,14 @@ fn each_half_of_baillie_psw_errs_on_exactly_its_known_pseudoprimes() {
     // OEIS A001262 and A217719.
     assert_eq!(wrong(bpsw::passes_miller_rabin), [2047, 3277, 4033, 4681, 8321, 15841, 29341]);
     assert_eq!(wrong(bpsw::passes_lucas), [989, 3239, 5777, 10877, 27971, 29681, 30739, 31631]);
-    assert_eq!(wrong(|n| bpsw::is_probable_prime(n, Threads::of(1))), []);
+    assert_eq!(wrong(|n| bpsw::is_probable_prime(n, 1)), []);
 }
 
 #[test]
 fn baillie_psw_agrees_with_the_core_on_two_words() {
     for n in [(1 << 64) - 1001, PROOF_BOUND - 1000, u128::MAX - 2000] {
         for n in (n..=n + 2000).step_by(2) {
-            assert_eq!(bpsw::is_probable_prime(&n.into(), Threads::of(2)), is_prime(n), "{n}");
+            assert_eq!(bpsw::is_probable_prime(&n.into(), 2), is_prime(n), "{n}");
         }
     }
 }
@@ -67,7 +68,7 @@ fn the_search_finds_what_testing_every_p_finds() {
     let mut rng = fastrand::Rng::with_seed(2);
     for bits in (129..200).chain([THREADED_BITS; 5]) {
         let n = random(&mut rng, bits - 1) * 2u8;
-        let passes = |&p: &u64| bpsw::is_probable_prime(&(&n - p), Threads::of(1));
+        let passes = |&p: &u64| bpsw::is_probable_prime(&(&n - p), 1);
         let p = (3..).filter(|&p: &u64| is_prime(p.into())).find(passes).unwrap();
         let (threads, width) = (rng.usize(1..9), rng.u64(1..200));
         assert_eq!(p_of(search(threads, u64::MAX).least_partition(&n)), Some(p), "{n}");
@@ -82,7 +83,7 @@ fn a_composite_that_passes_the_screen_is_not_the_answer() {
     let n = (UBig::ONE << 128) + 4u8;
     let confirmed = Mutex::new(Vec::new());
     let watcher = |stage| {
-        if let Stage::Confirming { p } = stage {
+        if let SearchStage::Confirming { p } = stage {
             confirmed.lock().unwrap().push(p);
         }
     };
@@ -102,7 +103,7 @@ fn the_earliest_task_wins_even_if_it_ends_last() {
         std::thread::sleep(Duration::from_millis(40 - 20 * index as u64));
         Some(index)
     };
-    assert_eq!(Threads::of(3).find_first(100, task), Some(0));
+    assert_eq!(parallel::find_first(3, 100, task), Some(0));
 }
 
 #[test]
@@ -128,7 +129,7 @@ fn the_guard_refuses_what_is_no_partition_or_was_left_out() {
         [true, false, false, false]
     );
 
-    let (n, threads) = ((UBig::ONE << 128) + 4u8, Threads::of(1));
+    let (n, threads) = ((UBig::ONE << 128) + 4u8, 1);
     let wide = |p: u64| guard::confirm(&n, p, u64::MAX, threads).is_ok();
     assert_eq!([163, 165, 167].map(wide), [true, false, false]);
 

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::exit::Exit;
+use super::flags::{Print, Work};
 use super::summary::{self, grouped, row};
 use super::{console, options, progress, signals};
 use crate::audit::sample::{Sample, Shown, fresh_seed};
@@ -11,9 +12,8 @@ use crate::audit::verdict::Verdict;
 use crate::audit::{Request, audit, source};
 use crate::job::spans::Bounds;
 use crate::platform::error::Error;
-use crate::platform::parallel::cores;
+use crate::platform::parallel;
 
-const MOST_THREADS: usize = 4096;
 const MOST_GAPS: usize = 20;
 
 #[derive(clap::Args)]
@@ -34,24 +34,16 @@ pub(super) struct Args {
     /// Draw the same sample as the audit that printed this seed [default: 128 random bits]
     #[arg(long, value_name = "N", requires = "sample", value_parser = options::count::<u128>)]
     seed: Option<u128>,
-    /// CPU threads [default: every usable core]
-    #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
-    threads: Option<usize>,
-    /// Show rate and time left on standard error [default on a terminal]
-    #[arg(long)]
-    progress: bool,
-    /// Print the result as one JSON object
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    work: Work,
+    #[command(flatten)]
+    print: Print,
 }
 
 impl Args {
     fn request(&self) -> Result<Request, Error> {
         if self.sample == Some(0) {
             return Err(Error::Input("--sample must be at least 1".into()));
-        }
-        if self.threads.is_some_and(|threads| !(1..=MOST_THREADS).contains(&threads)) {
-            return Err(Error::Input(format!("--threads must be from 1 to {MOST_THREADS}")));
         }
         let sample: Option<Sample> = match (self.sample, self.seed) {
             (None, _) => None,
@@ -61,7 +53,7 @@ impl Args {
         Ok(Request {
             bounds: Bounds { start: self.start, limit: self.limit },
             sample,
-            threads: self.threads.unwrap_or_else(cores),
+            threads: parallel::threads(self.work.threads)?,
         })
     }
 }
@@ -70,7 +62,7 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     let (request, monitor) = (args.request()?, console::monitor());
     let work = || {
         let sources = source::find(&args.paths, &monitor)?;
-        progress::show(&monitor, args.progress, || audit(sources, request, &monitor))
+        progress::show(&monitor, args.work.progress, || audit(sources, request, &monitor))
     };
     let (result, signal) = signals::stop_on_signal(&monitor, work)?;
     let mut verdict: Verdict = match (result, signal) {
@@ -79,7 +71,7 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
         // The signal may have ended the program that feeds a pipe, and so have caused the error.
         (Err(_), Some(signal)) => {
             monitor.remark("interrupted while reading; nothing is proved");
-            if args.json {
+            if args.print.json {
                 console::print_json(&serde_json::json!({ "status": "incomplete" }))?;
             }
             return Ok(Exit::Signal(signal));
@@ -89,10 +81,12 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     if signal.is_some() {
         verdict.interrupt();
     }
-    if verdict.is_interrupted && args.json {
+    if verdict.is_interrupted && args.print.json {
         monitor.remark(&format!("interrupted; to go on, {}", how_to_go_on(&verdict)));
     }
-    console::print_result(args.json, &verdict, |out| write(out, &verdict, args.seed.is_some()))?;
+    console::print_result(args.print.json, &verdict, |out| {
+        write(out, &verdict, args.seed.is_some())
+    })?;
     Ok(match signal {
         _ if verdict.fault.is_some() => Exit::NotVerified,
         Some(signal) => Exit::Signal(signal),

@@ -1,20 +1,20 @@
 //! The `comet` command: how many partitions every even number of a range has.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::exit::Exit;
+use super::flags::{Print, Work};
 use super::options::{self, Slice};
 use super::summary::{grouped, range, rate, row};
 use super::{console, progress, signals};
 use crate::count::comet::job::Comet;
 use crate::count::comet::summary::{CometSummary, Count};
-use crate::count::output::file::is_stream;
 use crate::count::output::format::is_misnamed;
-use crate::job::STANDARD_OUTPUT;
 use crate::job::monitor::Monitor;
 use crate::job::shard::Shard;
 use crate::platform::error::Error;
+use crate::platform::stream::{is_standard_output, is_stream};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -59,18 +59,13 @@ pub(super) struct Args {
     /// what is available]
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     memory: Option<u64>,
-    /// Threads [default: every usable core]
-    #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
-    threads: Option<usize>,
     /// Do slice I (from 0) of N; `auto` reads both from Slurm or the MPI launcher
     #[arg(long, value_name = "I/N|auto", value_parser = options::shard)]
     shard: Option<Slice>,
-    /// Show the time left on standard error [default on a terminal]
-    #[arg(long)]
-    progress: bool,
-    /// Print the summary as one JSON object
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    work: Work,
+    #[command(flatten)]
+    print: Print,
 }
 
 /// A number with one of K, M, G and T for powers of 1000, or Ki, Mi, Gi and Ti for those of 1024.
@@ -94,15 +89,14 @@ fn bytes(text: &str) -> Result<u64, String> {
 impl Args {
     fn job(&self, monitor: &Monitor) -> Result<Comet, Error> {
         let shard = self.shard.map(|slice| slice.resolve(monitor)).transpose()?;
-        // Every shard of a launcher has the same command line, but each needs files of its own.
         let marked = |path: &PathBuf| match (self.shard, shard) {
-            (Some(Slice::Auto), Some(shard)) if !is_stream(path) => shard.mark(path),
+            (Some(slice), Some(shard)) => slice.file(shard, path),
             _ => path.clone(),
         };
         Ok(Comet {
             start: self.start,
             limit: self.limit,
-            threads: self.threads,
+            threads: self.work.threads,
             memory: self.memory,
             shard,
             output: self.output.as_ref().map(marked),
@@ -146,7 +140,7 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     let job = args.job(&monitor)?;
     args.warn(&job);
     let count = || crate::count::comet::run(&job, &monitor, None);
-    let work = || progress::show_time_left(&monitor, args.progress, count);
+    let work = || progress::show_time_left(&monitor, args.work.progress, count);
     // A write to a stream can block, and there is no draft to remove: a signal just ends the process.
     let (summary, signal) = match job.output.as_deref().is_some_and(is_stream) {
         true => (work(), None),
@@ -159,17 +153,17 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
             }
             None => "interrupted; no file was written or changed",
         });
-        if args.json {
+        if args.print.json {
             console::print_json(&serde_json::json!({ "status": "incomplete" }))?;
         }
         return Ok(Exit::Signal(signal.expect("only a signal stops this monitor")));
     };
 
     let words = |out: &mut dyn Write| in_words(out, &summary, &job);
-    if job.output.as_deref() == Some(Path::new(STANDARD_OUTPUT)) {
-        console::say_result(args.json, &summary, words)?;
+    if job.output.iter().chain(&job.plot).any(|path| is_standard_output(path)) {
+        console::say_result(args.print.json, &summary, words)?;
     } else {
-        console::print_result(args.json, &summary, words)?;
+        console::print_result(args.print.json, &summary, words)?;
     }
     Ok(if summary.least.count == 0 { Exit::NotVerified } else { Exit::Done })
 }

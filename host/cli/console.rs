@@ -7,14 +7,15 @@ use indicatif::MultiProgress;
 
 use crate::job::monitor::Monitor;
 use crate::platform::error::Error;
+use crate::platform::stream::StandardOutput;
 
 /// Progress bars go through this, so that messages can step around them.
 pub(super) static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Writes a result to standard output. A result that could not be written is an error.
 pub(super) fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    write(&mut out).and_then(|()| out.flush()).map_err(Error::file("standard output"))
+    let mut out = BufWriter::new(StandardOutput);
+    write(&mut out).and_then(|()| out.flush()).map_err(Error::file(StandardOutput::NAME))
 }
 
 /// Writes `value` to standard output as one line of JSON.

@@ -7,6 +7,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use super::exit::Exit;
+use super::flags::{Print, Work};
 use super::list::output::Output;
 use super::options::{self, Slice};
 use super::summary::grouped;
@@ -15,7 +16,7 @@ use crate::count::single::{count_shard, partitions};
 use crate::job::monitor::Monitor;
 use crate::job::shard::Shard;
 use crate::platform::error::Error;
-use crate::platform::parallel::cores;
+use crate::platform::parallel;
 
 /// A smaller number is counted in a few milliseconds, with no progress to show.
 const SLOW: u128 = 100_000_000;
@@ -49,23 +50,15 @@ pub(super) struct Args {
     /// Count share I (from 0) of N; `auto` reads both from Slurm or the MPI launcher
     #[arg(long, value_name = "I/N|auto", value_parser = options::shard)]
     shard: Option<Slice>,
-    /// Threads for each count [default: every usable core]
-    #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
-    threads: Option<usize>,
-    /// Show the time left of long counts, on standard error [default on a terminal]
-    #[arg(long)]
-    progress: bool,
-    /// Print one JSON object a line [default for counts, unless standard output is a terminal]
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    work: Work,
+    #[command(flatten)]
+    print: Print,
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
-    if args.threads == Some(0) {
-        return Err(Error::Input("--threads must be at least 1".into()));
-    }
     let (output, monitor) = (Output::new(), console::monitor());
-    let (threads, terminal) = (args.threads.unwrap_or_else(cores), io::stdout().is_terminal());
+    let (threads, terminal) = (parallel::threads(args.work.threads)?, io::stdout().is_terminal());
     let shard: Option<Shard> = args.shard.map(|slice| slice.resolve(&monitor)).transpose()?;
     if let (Some(slice), Some(shard), None) = (args.shard, shard, &args.journal) {
         slice.warn_if_alone(shard);
@@ -74,13 +67,13 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
              without --shard adds up all shares, and does those that are missing"
         ));
     }
-    let json: bool = args.json || !terminal;
+    let json: bool = args.print.json || !terminal;
     let mut exit = Exit::Done;
     args.numbers.for_each("count", &output, |_, n| {
         // A larger number is refused all the same.
         let n = u128::try_from(n).unwrap_or(u128::MAX - 1);
         let work = || match args.list {
-            true => list(n, args.json, &monitor, &output),
+            true => list(n, args.print.json, &monitor, &output),
             false => count_shard(n, Some(threads), shard, args.journal.as_deref(), &monitor),
         };
         // A bar would be drawn over a list.
@@ -91,7 +84,7 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
         }
         let work = || match is_quiet {
             true => work(),
-            false => progress::show_time_left(&monitor, args.progress, work),
+            false => progress::show_time_left(&monitor, args.work.progress, work),
         };
         let (count, signal) = match args.journal {
             Some(_) => signals::stop_on_signal(&monitor, work)?,

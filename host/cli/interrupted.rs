@@ -6,6 +6,7 @@ use super::summary::{grouped, range};
 use crate::job::outcome::Outcome;
 use crate::job::{Gpus, Job};
 use crate::platform::shell::quoted;
+use crate::platform::stream::is_stream;
 
 /// Rows for the summary, as name and value.
 pub(super) fn rows(job: &Job, outcome: &Outcome) -> [(&'static str, String); 2] {
@@ -34,8 +35,8 @@ fn command_for(job: &Job, start: u128, limit: u128) -> String {
         Gpus::Count(count) => Some(count.to_string()),
     };
     // A certificate of the same name would replace the one that holds the work so far.
-    let certificate = job.certificate.as_ref().map(|path| match path.as_os_str() == "-" {
-        true => "-".into(),
+    let certificate = job.certificate.as_ref().map(|path| match is_stream(path) {
+        true => quoted(path),
         false => quoted(&path.with_extension(format!("from-{start}.jsonl"))),
     });
     let text = |value: Option<u64>| value.map(|value| value.to_string());

@@ -6,6 +6,7 @@ mod comet;
 mod console;
 mod count;
 mod exit;
+mod flags;
 mod interrupted;
 mod list;
 mod manual;
@@ -19,8 +20,6 @@ mod signals;
 mod summary;
 mod verify;
 
-use std::io::ErrorKind::BrokenPipe;
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::error::{ContextKind, ErrorKind};
@@ -29,8 +28,9 @@ use clap::{CommandFactory, Parser, Subcommand};
 use self::exit::Exit;
 use crate::gpu;
 use crate::platform::error::Error;
-use crate::platform::vector::form::Form;
 pub use crate::platform::memory::allocator::Allocator;
+use crate::platform::stream;
+use crate::platform::vector::form::Form;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -98,12 +98,8 @@ pub fn main() -> ExitCode {
         Ok(Exit::Done) => 0,
         Ok(Exit::NotVerified) => 1,
         Ok(Exit::Signal(signal)) => 128 + signal,
-        // The reader has seen enough, as `head` has. Shells show 141 for a tool that SIGPIPE ends.
-        Err(Error::File { path, source })
-            if source.kind() == BrokenPipe && path == Path::new("standard output") =>
-        {
-            141
-        }
+        // Shells show 141 for a tool that SIGPIPE ends.
+        Err(error) if stream::has_reader_left(&error) => 141,
         Err(error) => {
             console::say(&format!("error: {error}"));
             if matches!(error, Error::Input(_)) { 2 } else { 3 }

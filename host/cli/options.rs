@@ -1,5 +1,7 @@
 //! Parsers for the values of options. Every number goes through the exact parser.
 
+use std::path::{Path, PathBuf};
+
 use super::console;
 use super::number::error::NumberError;
 use super::number::{self, ROUNDED, parse_u128};
@@ -9,6 +11,7 @@ use crate::job::monitor::Monitor;
 use crate::job::shard::Shard;
 use crate::platform::error::Error;
 use crate::platform::launcher;
+use crate::platform::stream::is_stream;
 
 fn number(text: &str) -> Result<u128, NumberError> {
     let value = parse_u128(text)?;
@@ -69,6 +72,15 @@ impl Slice {
         })?;
         monitor.remark(&format!("this is shard {shard}"));
         Ok(shard)
+    }
+
+    /// The file in which `shard` writes what was asked for at `path`. All shards of a launcher have one
+    /// command line, but each needs a file of its own.
+    pub fn file(self, shard: Shard, path: &Path) -> PathBuf {
+        match self {
+            Self::Auto if !is_stream(path) => shard.mark(path),
+            _ => path.to_owned(),
+        }
     }
 
     /// Warns a job without a journal if the launcher's `shard` is the whole job. That is how a task

@@ -4,11 +4,13 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::exit::Exit;
+use super::flags::Print;
 use super::summary::{self, grouped, row};
 use super::{console, options};
 use crate::job::outcome::Status;
 use crate::job::spans::Bounds;
 use crate::platform::error::Error;
+use crate::platform::paths::has_extension;
 use crate::report::{Report, plot, report};
 
 /// Narrow lines can leave thousands of spans without work, and a screen holds about this many.
@@ -29,21 +31,20 @@ pub(super) struct Args {
     /// Draw the coverage, the records and the histogram
     #[arg(long, value_name = "FILE.svg", value_parser = svg)]
     plot: Option<PathBuf>,
-    /// Print the result as one JSON object
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    print: Print,
 }
 
 /// The file is overwritten, so a slip must not be able to name a journal.
 fn svg(text: &str) -> Result<PathBuf, &'static str> {
-    let is_svg = text.to_ascii_lowercase().ends_with(".svg");
+    let is_svg = has_extension(text.as_ref(), "svg");
     is_svg.then(|| text.into()).ok_or("plots are SVG, so the name must end in .svg")
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     let bounds = Bounds { start: args.start, limit: args.limit };
     let report = report(&args.folders, bounds, &console::monitor())?;
-    console::print_result(args.json, &report, |out| write(out, &report))?;
+    console::print_result(args.print.json, &report, |out| write(out, &report))?;
     if let Some(path) = &args.plot {
         plot::write(&report, path)?;
     }

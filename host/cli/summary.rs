@@ -55,10 +55,10 @@ pub(super) fn head(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
         row("largest p", format!("{} at n = {}", record.p, record.n))?;
     }
     if let Some(bound) = outcome.hard_above {
-        let said = if outcome.has_records() {
+        let said = if !outcome.conflict {
             format!("{} with p(n) > {bound}", grouped(tally.hard().len() as u128))
         } else {
-            "not listed: the journal's entries do not add up to this range".into()
+            "not listed: the journals contradict each other".into()
         };
         row("hard", said)?;
     }
@@ -80,10 +80,11 @@ pub(super) fn tables(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
     let width = span.last().to_string().len().max("first n".len());
     let records = if outcome.shows_records { tally.records() } else { &[] };
     let hard: Vec<Record> = tally.hard().collect();
-    for (title, list, is_shown) in
-        [("records", records, outcome.shows_records), ("hard numbers", &hard, !hard.is_empty())]
-    {
-        if is_shown && outcome.has_records() {
+    for (title, list, is_shown) in [
+        ("records", records, outcome.shows_records && outcome.has_records()),
+        ("hard numbers", &hard, !hard.is_empty() && !outcome.conflict),
+    ] {
+        if is_shown {
             writeln!(out, "\n{title}\n  {:>width$} {:>6}", "n", "p")?;
             for record in list {
                 writeln!(out, "  {:>width$} {:>6}", record.n, record.p)?;

@@ -4,12 +4,14 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::exit::Exit;
+use super::flags::{Print, Work};
 use super::options::{self, Slice};
 use super::{console, interrupted, progress, restart, signals, summary};
 use crate::job::monitor::Monitor;
 use crate::job::outcome::Status;
-use crate::job::{Gpus, Job, Method, STANDARD_OUTPUT};
+use crate::job::{Gpus, Job, Method};
 use crate::platform::error::Error;
+use crate::platform::stream::is_standard_output;
 use crate::verify::verify_with;
 
 #[derive(clap::Args)]
@@ -31,9 +33,6 @@ pub(super) struct Args {
     /// GPUs to use: -1 for all, 0 for the CPU [default: one, or the CPU if there is none]
     #[arg(long, value_name = "N", value_parser = options::gpus, help_heading = "Workers")]
     gpus: Option<Gpus>,
-    /// CPU workers [default: every usable core, or none beside GPUs]
-    #[arg(long, value_name = "N", value_parser = options::count::<usize>, help_heading = "Workers")]
-    threads: Option<usize>,
     /// Even numbers per claimed segment [default: chosen to fit]
     #[arg(long, value_name = "N", value_parser = options::count::<u64>, help_heading = "Workers")]
     seg_size: Option<u64>,
@@ -66,12 +65,10 @@ pub(super) struct Args {
     /// Write the anchors of a cover run, for `audit` to re-prove; - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     certificate: Option<PathBuf>,
-    /// Show rate and time left on standard error [default on a terminal]
-    #[arg(long, help_heading = "Output")]
-    progress: bool,
-    /// Print the result as one JSON object
-    #[arg(long, help_heading = "Output")]
-    json: bool,
+    #[command(flatten)]
+    work: Work,
+    #[command(flatten)]
+    print: Print,
 }
 
 impl Args {
@@ -93,17 +90,14 @@ impl Args {
     }
 
     fn certifies_to_stdout(&self) -> bool {
-        self.certificate.as_deref() == Some(STANDARD_OUTPUT.as_ref())
+        self.certificate.as_deref().is_some_and(is_standard_output)
     }
 
     fn job(&self, monitor: &Monitor) -> Result<Job, Error> {
         let mut certificate = self.certificate.clone();
         let shard = self.shard.map(|slice| slice.resolve(monitor)).transpose()?;
-        // Every shard has the same command line, but each needs a file of its own.
-        if let (Some(Slice::Auto), Some(shard)) = (self.shard, shard)
-            && !self.certifies_to_stdout()
-        {
-            certificate = certificate.map(|path| shard.mark(&path));
+        if let (Some(slice), Some(shard)) = (self.shard, shard) {
+            certificate = certificate.map(|path| slice.file(shard, &path));
         }
         Ok(Job {
             start: self.start,
@@ -111,7 +105,7 @@ impl Args {
             limit: self.limit.unwrap_or_default(),
             method: self.method,
             gpus: self.gpus.unwrap_or_default(),
-            threads: self.threads,
+            threads: self.work.threads,
             seg_size: self.seg_size,
             p_small: self.p_small,
             batch_size: self.batch_size,
@@ -134,12 +128,12 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     if let Some(hint) = args.hint_at_cover() {
         monitor.remark(&hint);
     }
-    let work = || progress::show(&monitor, args.progress, || verify_with(&job, &monitor));
+    let work = || progress::show(&monitor, args.work.progress, || verify_with(&job, &monitor));
     let (outcome, signal) = signals::stop_on_signal(&monitor, work)?;
     let outcome = outcome?;
     let is_interrupted = signal.is_some() && outcome.status() == Status::Incomplete;
     let advice = is_interrupted.then(|| interrupted::rows(&job, &outcome));
-    if let (Some([(_, saved), (_, command)]), true) = (&advice, args.json) {
+    if let (Some([(_, saved), (_, command)]), true) = (&advice, args.print.json) {
         monitor.remark(&format!("interrupted; saved {saved}; go on with: {command}"));
     }
     let words = |out: &mut dyn Write| {
@@ -151,9 +145,9 @@ pub(super) fn run(args: &Args) -> Result<Exit, Error> {
         summary::tables(out, &outcome)
     };
     if args.certifies_to_stdout() {
-        console::say_result(args.json, &outcome, words)?;
+        console::say_result(args.print.json, &outcome, words)?;
     } else {
-        console::print_result(args.json, &outcome, words)?;
+        console::print_result(args.print.json, &outcome, words)?;
     }
     match (outcome.status(), signal) {
         (Status::Verified, _) => Ok(Exit::Done),

@@ -6,8 +6,6 @@ use crate::job::monitor::Monitor;
 use crate::platform::error::Error;
 use crate::platform::parallel;
 
-const MOST: usize = 4096;
-
 /// Why work was left unfinished.
 #[derive(Debug)]
 pub(super) enum Halt {
@@ -40,10 +38,7 @@ pub(super) struct Threads<'a> {
 impl<'a> Threads<'a> {
     /// As many as were `asked` for, or one for each usable core.
     pub fn new(asked: Option<usize>, monitor: &'a Monitor) -> Result<Self, Error> {
-        match asked.unwrap_or_else(parallel::cores) {
-            count @ 1..=MOST => Ok(Self { count, monitor }),
-            _ => Err(Error::Input(format!("--threads must be from 1 to {MOST}"))),
-        }
+        Ok(Self { count: parallel::threads(asked)?, monitor })
     }
 
     pub fn go_on(self) -> Result<(), Halt> {
@@ -57,7 +52,7 @@ impl<'a> Threads<'a> {
         work: impl Fn(T) -> Result<R, Halt> + Sync,
         collect: impl FnMut(R) + Send,
     ) -> Result<(), Halt> {
-        let count = self.count.min(tasks.size_hint().1.unwrap_or(MOST));
+        let count = self.count.min(tasks.size_hint().1.unwrap_or(usize::MAX));
         parallel::in_order(count, tasks, |task| self.go_on().and_then(|()| work(task)), collect)
     }
 

@@ -38,7 +38,7 @@ impl Table {
         let row_bytes = bits.div_ceil(8 * WIDEST) * WIDEST + PADDING;
         let size = assignment.rows().len() * row_bytes;
         memory::ensure(size as u128, "the table of small primes", "lower --seg-size")?;
-        let mut bytes = memory::pages(size);
+        let mut bytes = memory::try_pages(size, "the table of small primes", "lower --seg-size")?;
 
         let sieve = Progression::new(rule.modulus.into(), depth);
         let fill = |(residue, row): (u32, Option<&mut [u8]>)| -> Result<(u64, u32), Error> {

@@ -27,7 +27,7 @@ macro_rules! pin {
 }
 
 pin!(Canary, CANARY_BYTES, { row: CANARY_ROW, withheld: CANARY_WITHHELD });
-pin!(Job, JOB_BYTES, {
+pin!(KernelJob, JOB_BYTES, {
     offsets: JOB_OFFSETS, origin_low: JOB_ORIGIN_LOW, origin_high: JOB_ORIGIN_HIGH,
     stride: JOB_STRIDE, width: JOB_WIDTH, bits: JOB_BITS, divisors: JOB_DIVISORS, large: JOB_LARGE,
     lists: JOB_LISTS, bins: JOB_BINS, table: JOB_TABLE, tiles: JOB_TILES, anchors: JOB_ANCHORS,
@@ -47,7 +47,7 @@ pin!(Report, REPORT_BYTES, {
 pin!(Leftover, LEFTOVER_BYTES, { offset: LEFTOVER_OFFSET, bits: LEFTOVER_BITS });
 pin!(Divisor, DIVISOR_BYTES, { p: 0, inverse: 4, low: 8, high: 12 });
 pin!(Bin, BIN_BYTES, { count: BIN_COUNT, first: BIN_FIRST });
-pin!(Tile, TILE_BYTES, { index: 0, first: 4, words: 8, row: 12 });
+pin!(TileEntry, TILE_BYTES, { index: 0, first: 4, words: 8, row: 12 });
 pin!(Head, HEAD_BYTES, { start: HEAD_START, resume: HEAD_RESUME, gaps: HEAD_FIRST_GAP });
 pin!(Anchors, ANCHORS_BYTES, { gaps: ANCHORS_GAPS, mask: ANCHORS_MASK });
 
@@ -90,7 +90,7 @@ pub(super) fn digest_from<T: Pod>(first: usize, entries: &[T]) -> u64 {
     sum
 }
 
-impl Job {
+impl KernelJob {
     pub(super) fn origin(&self) -> u128 {
         u128::from(self.origin_high) << 64 | u128::from(self.origin_low)
     }

@@ -114,7 +114,7 @@ pub struct Canary {
 #[doc = " Under `cover` a strip is a window, and a row holds candidates for anchors, from its last bit down."]
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
-pub struct Job {
+pub struct KernelJob {
     pub offsets: [u32; 8usize],
     pub origin_low: u64,
     pub origin_high: u64,
@@ -133,7 +133,7 @@ pub struct Job {
     pub bins: u64,
     #[doc = " cover: the address of the table of small primes."]
     pub table: u64,
-    #[doc = " cover: the address of a list of `Tile`."]
+    #[doc = " cover: the address of a list of `TileEntry`."]
     pub tiles: u64,
     #[doc = " cover: the address of an `Anchors` for each row."]
     pub anchors: u64,
@@ -189,7 +189,7 @@ pub struct Job {
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
 pub struct Report {
-    #[doc = " Every block adds the digest of its `Job`."]
+    #[doc = " Every block adds the digest of its `KernelJob`."]
     pub echo: u64,
     #[doc = " Every block adds the digest of what it read of the resident tables."]
     pub digest: u64,
@@ -203,7 +203,7 @@ pub struct Report {
     pub leadless: u64,
     #[doc = " cover: for each canary's row, the digest of its mask, with its plain start as word `MASK_WORDS`."]
     pub anchors: u64,
-    #[doc = " scan: the words that `Job::probes` names. These are stored, not added."]
+    #[doc = " scan: the words that `KernelJob::probes` names. These are stored, not added."]
     pub probes: [u32; 8usize],
 }
 #[doc = " Up to 32 open numbers, equally spaced."]
@@ -238,7 +238,7 @@ pub struct Bin {
 #[doc = " The row goes on for `MASK_WORDS` after them."]
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
-pub struct Tile {
+pub struct TileEntry {
     #[doc = " The index of the first word in the table."]
     pub index: u32,
     #[doc = " The position of its first bit in the row."]
@@ -251,7 +251,7 @@ pub struct Tile {
 #[repr(C)]
 #[derive(Debug, Copy, Clone)]
 pub struct Head {
-    #[doc = " As in `Job::starts`. `NO_LEAD` is added to it if a canary withholds a part of the lead."]
+    #[doc = " As in `KernelJob::starts`. `NO_LEAD` is added to it if a canary withholds a part of the lead."]
     pub start: u32,
     #[doc = " The first word of `Anchors::mask` that the gaps do not exhaust."]
     pub resume: u32,

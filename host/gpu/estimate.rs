@@ -12,8 +12,8 @@ struct Counts {
 }
 
 /// At the heights at which `self-test` times each method: 4e18, and up to 1e12 or so.
-const COVER: Counts = Counts { lane_instructions: 0.66, passes: 0.0081, atomics: 0.0 };
-const SIEVE: Counts = Counts { lane_instructions: 18.0, passes: 0.131, atomics: 0.055 };
+const COVER: Counts = Counts { lane_instructions: 0.69, passes: 0.0078, atomics: 0.0 };
+const SIEVE: Counts = Counts { lane_instructions: 20.0, passes: 0.136, atomics: 0.048 };
 
 /// In each clock a multiprocessor runs this many lane-instructions, and makes one pass through
 /// shared memory.

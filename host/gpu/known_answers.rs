@@ -5,7 +5,7 @@ use std::sync::Arc;
 use goldbach_core::cover::Rule;
 use goldbach_core::{Bin, PROOF_BOUND, Record, Span, Tally, Wheel, is_prime, reference};
 
-use super::abi::{Job, MAX_CANARIES};
+use super::abi::{KernelJob, MAX_CANARIES};
 use super::cover::{CoverTables, LevelTables};
 use super::driver::{Buffer, Gpu};
 use super::report::ReportBuffer;
@@ -94,7 +94,8 @@ fn fails(gpu: &Gpu, what: String) -> Error {
 pub(super) fn oracle(gpu: &Arc<Gpu>, n: u128) -> Result<(), Error> {
     let (row, mut output) =
         (Buffer::of(gpu, &[1_u32], "a candidate")?, ReportBuffer::new(gpu, 0, 0)?);
-    let job = Job { classes: 1, strips: 1, words: 1, bits: row.address, ..Job::default() };
+    let job =
+        KernelJob { classes: 1, strips: 1, words: 1, bits: row.address, ..KernelJob::default() };
     let job = output.begin(job.at(n))?;
     rows::prove(&mut output, job, n)?;
     output.end(0)?;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use goldbach_core::estimate;
 
-use super::abi::{Job, Kernel, LARGE_THREADS, digest_from};
+use super::abi::{Kernel, KernelJob, LARGE_THREADS, digest_from};
 use super::driver::{Buffer, Gpu};
 use super::report::ReportBuffer;
 use super::work;
@@ -100,13 +100,13 @@ pub(super) struct Strikers {
 }
 
 /// The numbers that a column spans.
-fn column_numbers(job: &Job) -> u64 {
+fn column_numbers(job: &KernelJob) -> u64 {
     32 * u64::from(job.step)
 }
 
 impl Strikers {
     /// Queues the striking of the planes of `job`.
-    pub fn strike(&self, output: &mut ReportBuffer, job: Job) -> Result<(), Error> {
+    pub fn strike(&self, output: &mut ReportBuffer, job: KernelJob) -> Result<(), Error> {
         let slice_words = (self.slice_bytes / COLUMN_BYTES).max(1);
         let longest = SLICED_LENGTHS * column_numbers(&job) * slice_words;
         let all = self.groups.len() - 1;
@@ -118,7 +118,7 @@ impl Strikers {
     fn strike_slices(
         &self,
         output: &mut ReportBuffer,
-        job: Job,
+        job: KernelJob,
         groups: Range<usize>,
         slice_words: u64,
     ) -> Result<(), Error> {
@@ -130,7 +130,7 @@ impl Strikers {
             if origin > u64::MAX.into() {
                 break;
             }
-            let slice = Job {
+            let slice = KernelJob {
                 bits: job.bits + 4 * first,
                 width: column_numbers(&job) * size.min(words - first),
                 large: self.primes.address,
@@ -144,7 +144,7 @@ impl Strikers {
     fn strike_slice(
         &self,
         output: &mut ReportBuffer,
-        slice: Job,
+        slice: KernelJob,
         mut groups: Range<usize>,
     ) -> Result<(), Error> {
         while !groups.is_empty() {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bytemuck::{cast_slice, pod_read_unaligned};
 use goldbach_core::Span;
 
-use super::abi::{Bin, Job, Kernel, Leftover, MAX_LEFTOVERS, Report, digest};
+use super::abi::{Bin, Kernel, KernelJob, Leftover, MAX_LEFTOVERS, Report, digest};
 use super::devices::MAX_GRID;
 use super::driver::{Buffer, Gpu, Pinned};
 use crate::job::worker::Piece;
@@ -67,13 +67,13 @@ impl ReportBuffer {
     }
 
     /// Starts a new report, and returns `job` directed at it.
-    pub fn begin(&mut self, job: Job) -> Result<Job, Error> {
+    pub fn begin(&mut self, job: KernelJob) -> Result<KernelJob, Error> {
         self.on_device.clear(self.stream, self.leftovers_at)?;
         (self.ticket, self.echo, self.digest) = (self.ticket.wrapping_add(1), 0, 0);
         let report = self.on_device.address;
         let [bins, leftovers] =
             [size_of::<Report>(), self.leftovers_at].map(|at| report + at as u64);
-        Ok(Job { report, bins, leftovers, ticket: self.ticket, ..job })
+        Ok(KernelJob { report, bins, leftovers, ticket: self.ticket, ..job })
     }
 
     /// How many units, of `work` each, one launch may take.
@@ -94,13 +94,13 @@ impl ReportBuffer {
         &mut self,
         kernel: Kernel,
         grid: [u32; 2],
-        job: Job,
+        job: KernelJob,
         units: Range<u32>,
         tables: u64,
     ) -> Result<(), Error> {
-        let job = Job { first: units.start, end: units.end, ..job };
+        let job = KernelJob { first: units.start, end: units.end, ..job };
         let blocks = u64::from(grid[0]) * u64::from(grid[1]);
-        let echo = digest(cast_slice::<Job, u32>(&[job]));
+        let echo = digest(cast_slice::<KernelJob, u32>(&[job]));
         self.echo = self.echo.wrapping_add(echo.wrapping_mul(blocks));
         self.digest = self.digest.wrapping_add(tables);
         self.gpu.launch(self.stream, kernel, grid, job)

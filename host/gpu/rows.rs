@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use goldbach_core::{Montgomery, isqrt};
 
-use super::abi::{Divisor, Job, Kernel, ORACLE_THREADS, ROWS_WITHOUT_LEAD, SIEVE_WORDS, digest};
+use super::abi::{
+    Divisor, Kernel, KernelJob, ORACLE_THREADS, ROWS_WITHOUT_LEAD, SIEVE_WORDS, digest,
+};
 use super::driver::{Buffer, Gpu};
 use super::large::{LargePrimes, Strikers};
 use super::report::ReportBuffer;
@@ -80,16 +82,16 @@ pub(super) struct Finder {
 
 impl Finder {
     /// Queues the kernels that leave exactly the primes in the rows of `job`, as far as `top`.
-    pub fn find(&self, output: &mut ReportBuffer, job: Job, top: u128) -> Result<(), Error> {
+    pub fn find(&self, output: &mut ReportBuffer, job: KernelJob, top: u128) -> Result<(), Error> {
         self.sieve(output, job)?;
         if isqrt(top) > self.depth.into() { prove(output, job, top) } else { Ok(()) }
     }
 
     /// Queues the sieve alone.
-    pub fn sieve(&self, output: &mut ReportBuffer, job: Job) -> Result<(), Error> {
+    pub fn sieve(&self, output: &mut ReportBuffer, job: KernelJob) -> Result<(), Error> {
         let [word_divisors, warp_divisors, divisor_count] = self.ends;
         let divisors = self.divisors.address;
-        let job = Job { divisors, word_divisors, warp_divisors, divisor_count, ..job };
+        let job = KernelJob { divisors, word_divisors, warp_divisors, divisor_count, ..job };
         for strips in output.parts(0..job.strips, work::sieve_tiles(&job)) {
             let grid = [strips.len() as u32, job.classes];
             let digested = if job.placing == ROWS_WITHOUT_LEAD { 0 } else { grid[0] * grid[1] };
@@ -101,7 +103,7 @@ impl Finder {
 }
 
 /// Queues the oracle, which clears the composites in the rows of `job`, as far as `top`.
-pub(super) fn prove(output: &mut ReportBuffer, job: Job, top: u128) -> Result<(), Error> {
+pub(super) fn prove(output: &mut ReportBuffer, job: KernelJob, top: u128) -> Result<(), Error> {
     let oracle = if top > u64::MAX.into() { Kernel::Oracle128 } else { Kernel::Oracle64 };
     let all = job.words.div_ceil(ORACLE_THREADS) * job.classes * job.strips;
     for blocks in output.parts(0..all, work::oracle(&job, top)) {

@@ -5,7 +5,7 @@
 
 use goldbach_core::estimate::prime_gap;
 
-use super::abi::{COVER_THREADS, Job, ORACLE_THREADS, SCAN_TILE};
+use super::abi::{COVER_THREADS, KernelJob, ORACLE_THREADS, SCAN_TILE};
 
 /// The work of one launch for each multiprocessor. One issues up to four instructions a clock, so
 /// this is a quarter of a second even at an eighth of that rate and 1 GHz.
@@ -27,7 +27,7 @@ fn round(top: u128) -> f64 {
 }
 
 /// A strip: for each class, some 24 for each word struck, and 40 to place each divisor.
-pub(super) fn sieve_tiles(job: &Job) -> u64 {
+pub(super) fn sieve_tiles(job: &KernelJob) -> u64 {
     let divisors = 16 * 3 * job.word_divisors + job.warp_divisors + job.divisor_count / 32;
     u64::from(job.classes) * (u64::from(24 * job.words + 50 * divisors) + 4 * WARP_OVERHEAD)
 }
@@ -39,7 +39,7 @@ pub(super) fn strike_large(p: u32, width: u64) -> u64 {
 }
 
 /// A block's words, whose two warps take 32 numbers at a time.
-pub(super) fn oracle(job: &Job, top: u128) -> u64 {
+pub(super) fn oracle(job: &KernelJob, top: u128) -> u64 {
     let words = f64::from(job.words.min(ORACLE_THREADS));
     let primes = (WHEEL_GAIN / prime_gap(top)).min(1.0);
     let rounds = (SURVIVORS * words + 2.0) + LATER_ROUNDS * (primes * words + 1.0);
@@ -47,7 +47,7 @@ pub(super) fn oracle(job: &Job, top: u128) -> u64 {
 }
 
 /// A strip: for each class, the search of its words, a test for each run, and the lead's proof.
-pub(super) fn find_leads(job: &Job, top: u128) -> u64 {
+pub(super) fn find_leads(job: &KernelJob, top: u128) -> u64 {
     let (words, lead) = (f64::from(job.words), f64::from(job.lead));
     let runs = words * SURVIVORS.powf(lead);
     // The search ends with the first run that is all primes.
@@ -63,6 +63,6 @@ pub(super) fn scan(top: u128) -> u64 {
 }
 
 /// A tile: building it, and then some 100 for each window and class, of which a warp takes four.
-pub(super) fn cover(job: &Job) -> u64 {
+pub(super) fn cover(job: &KernelJob) -> u64 {
     2 * WARP_OVERHEAD * u64::from(COVER_THREADS / 32) + 100 * u64::from(job.strips * job.classes)
 }

@@ -16,9 +16,6 @@ use std::path::PathBuf;
 
 use self::shard::Shard;
 
-/// The name of a file that stands for standard output.
-pub(crate) const STANDARD_OUTPUT: &str = "-";
-
 /// How Phase 1 finds partitions.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize,

@@ -1,5 +1,6 @@
 //! The result of a run, and its JSON form.
 
+use std::cmp::Reverse;
 use std::fmt;
 use std::time::Duration;
 
@@ -181,10 +182,13 @@ impl Outcome {
 
     /// The largest p(n) of the finished numbers, if it is known. Without statistics it is only if it is hard.
     pub(crate) fn max_p(&self) -> Option<Record> {
-        let is_hard = |record: &Record| self.hard_above.is_some_and(|bound| record.p > bound);
-        let is_known =
-            |record: &Record| self.has_records() && (!self.lacks_statistics || is_hard(record));
-        self.tally.max_p().filter(is_known)
+        if !self.has_records() {
+            None
+        } else if self.lacks_statistics {
+            self.tally.hard().min_by_key(|hard| Reverse(hard.p))
+        } else {
+            self.tally.max_p()
+        }
     }
 
     /// `Verified` only if the count of finished numbers is that of the range.
@@ -232,7 +236,7 @@ impl Serialize for Outcome {
         if let Some(bound) = self.hard_above {
             let list = tally.hard().map(|hard| record(&hard));
             map.serialize_entry("hard_above", &bound.to_string())?;
-            map.serialize_entry("hard", &records.then(|| list.collect::<Value>()))?;
+            map.serialize_entry("hard", &(!self.conflict).then(|| list.collect::<Value>()))?;
         }
         if self.shows_records {
             let list = tally.records().iter().map(record);

@@ -6,10 +6,10 @@ use super::sieving::Sieving;
 use super::{Job, Method};
 use crate::platform::error::Error;
 use crate::platform::launcher::{self, LocalRank};
+use crate::platform::parallel;
 
 pub(crate) const DEFAULT_P_SMALL: u64 = 1_000_000;
 const MAX_P_SMALL: u64 = 4_000_000_000;
-const MAX_THREADS: usize = 4096;
 /// A job is refused if its list of hard numbers is expected to be longer: some tens of MB of JSON.
 const MOST_HARD: u128 = 1_000_000;
 /// The share of hard numbers is estimated to within this factor.
@@ -64,9 +64,8 @@ impl Plan {
         if job.p_small.is_some_and(|p| p > MAX_P_SMALL) {
             return refuse(format!("--p-small must be at most {MAX_P_SMALL}"));
         }
-        if job.threads.is_some_and(|threads| threads > MAX_THREADS) {
-            return refuse(format!("--threads must be at most {MAX_THREADS}"));
-        }
+        // Beside GPUs there need be no thread, which is checked when they are known.
+        parallel::threads(job.threads.filter(|&threads| threads > 0))?;
 
         for (name, path) in [("--journal", &job.journal), ("--certificate", &job.certificate)] {
             if path.as_ref().is_some_and(|path| path.as_os_str().is_empty()) {

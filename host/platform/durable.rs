@@ -1,11 +1,12 @@
-//! Files that survive a kill or a power cut: replaced whole or not at all, or only appended to,
-//! and locked while in use.
+//! Files that survive a kill or a power cut: replaced whole or not at all, or only appended to.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
+
+use super::lock::try_lock;
 
 /// How long a file that another program has open may keep a draft from its place.
 const READERS_TIME: Duration = Duration::from_secs(10);
@@ -52,7 +53,7 @@ impl Draft {
     /// `old` is this process's handle of the target, whose lock is kept as long as can be.
     pub fn commit(self, file: &File, old: Option<File>) -> io::Result<()> {
         copy_mode(&self.target, file, 0);
-        file.sync_all()?;
+        sync_all(file)?;
         // Not all of Windows' file systems replace a file that is open, here or in a reader.
         let _locked_until_replaced = old.filter(|_| !cfg!(windows));
         let began = Instant::now();
@@ -152,27 +153,36 @@ pub(crate) fn open(path: &Path) -> io::Result<File> {
     File::options().read(true).write(true).open(path)
 }
 
-/// Takes a lock that lasts until `file` is closed, and that keeps out other lockers but no reader.
-#[cfg(not(windows))]
-pub(crate) fn try_lock(file: &File) -> Result<(), TryLockError> {
-    file.try_lock()
+/// Puts the bytes of `file` on the disk.
+pub(crate) fn sync_data(file: &File) -> io::Result<()> {
+    file.sync_data().or_else(|error| plain_sync(file, error))
 }
 
-/// Windows lets nobody read locked bytes, so this locks one that lies far beyond the file's end.
-#[cfg(windows)]
-pub(crate) fn try_lock(file: &File) -> Result<(), TryLockError> {
-    use std::os::windows::io::AsRawHandle;
+/// Puts the bytes of `file` on the disk, and also its mode and times.
+fn sync_all(file: &File) -> io::Result<()> {
+    file.sync_all().or_else(|error| plain_sync(file, error))
+}
 
-    use windows_sys::Win32::Foundation::ERROR_LOCK_VIOLATION;
-    use windows_sys::Win32::Storage::FileSystem::LockFile;
+/// On macOS both syncs are `F_FULLFSYNC`, which network and some outside file systems lack. If that is
+/// what `error` says, `fsync` is the best there is.
+#[cfg(unix)]
+fn plain_sync(file: &File, error: io::Error) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
 
-    // SAFETY: the handle is open for as long as `file` lives, and no memory is passed.
-    if unsafe { LockFile(file.as_raw_handle(), 0, 1 << 30, 1, 0) } != 0 {
-        return Ok(());
+    if !matches!(error.raw_os_error(), Some(libc::ENOTSUP | libc::ENOTTY | libc::EINVAL)) {
+        return Err(error);
     }
-    let error = io::Error::last_os_error();
-    let is_held = error.raw_os_error() == Some(ERROR_LOCK_VIOLATION as i32);
-    Err(if is_held { TryLockError::WouldBlock } else { TryLockError::Error(error) })
+    // SAFETY: the descriptor is open for as long as `file` lives, and no memory is passed.
+    if unsafe { libc::fsync(file.as_raw_fd()) } == 0 {
+        Ok(())
+    } else {
+        Err(io::Error::last_os_error())
+    }
+}
+
+#[cfg(not(unix))]
+fn plain_sync(_: &File, error: io::Error) -> io::Result<()> {
+    Err(error)
 }
 
 /// Makes `folder` and its parents, unless they are there. Other processes may be doing the same.
@@ -187,7 +197,7 @@ pub(crate) fn create_folder(folder: &Path) -> io::Result<()> {
 /// Syncs the folder that lists `path`, without which a new name may not outlast a power cut.
 pub(crate) fn sync_name(path: &Path) -> io::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    match File::open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all()) {
+    match File::open(folder.unwrap_or(Path::new("."))).and_then(|folder| sync_all(&folder)) {
         // Not every folder can be opened, and not every file system syncs one.
         Err(error)
             if matches!(
@@ -198,5 +208,18 @@ pub(crate) fn sync_name(path: &Path) -> io::Result<()> {
             Ok(())
         }
         result => result,
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sync_that_is_not_supported_falls_back_and_one_that_failed_does_not() {
+        let file = tempfile::tempfile().unwrap();
+        let after = |code| plain_sync(&file, io::Error::from_raw_os_error(code));
+        assert!(after(libc::ENOTSUP).is_ok() && after(libc::ENOTTY).is_ok());
+        assert_eq!(after(libc::EIO).unwrap_err().raw_os_error(), Some(libc::EIO));
     }
 }

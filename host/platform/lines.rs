@@ -29,6 +29,7 @@ pub(crate) enum Unreadable {
 pub(crate) struct Lines<R> {
     input: BufReader<DecodeReaderBytes<R, Vec<u8>>>,
     longest: usize,
+    keeps_tabs: bool,
     number: u64,
     /// An over-long line is reported at once, and its rest skipped only if more is asked for.
     skipping: bool,
@@ -44,10 +45,16 @@ impl<R: Read> Lines<R> {
         Self {
             input: BufReader::new(decoded),
             longest,
+            keeps_tabs: false,
             number: 0,
             skipping: false,
             after_cr: false,
         }
+    }
+
+    /// Leaves the tabs at the ends of a line, where a table has them for empty fields.
+    pub fn keeping_tabs(self) -> Self {
+        Self { keeps_tabs: true, ..self }
     }
 
     /// Takes what is buffered of the current line. Returns whether the line ended, or `None` at
@@ -82,7 +89,10 @@ impl<R: Read> Lines<R> {
                 Err(Unreadable::TooLong(self.longest))
             } else {
                 // Files that were joined end to end have their marks in the middle.
-                let padding = |c: char| c.is_whitespace() || c == '\u{feff}';
+                let padding = |c: char| match c {
+                    '\t' => !self.keeps_tabs,
+                    _ => c.is_whitespace() || c == '\u{feff}',
+                };
                 let text = str::from_utf8(&bytes).map_err(|_| Unreadable::NotText);
                 text.map(|text| text.trim_matches(padding).to_owned())
             };

@@ -6,6 +6,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 
+use super::error::Error;
+
+/// More than any machine has cores, and few enough that each can be started.
+pub(crate) const MOST_THREADS: usize = 4096;
+
+/// As many threads as were `asked` for, or else one for each usable core.
+pub(crate) fn threads(asked: Option<usize>) -> Result<usize, Error> {
+    match asked {
+        None => Ok(cores().min(MOST_THREADS)),
+        Some(0) => Err(Error::Input("--threads must be at least 1".into())),
+        Some(count @ ..=MOST_THREADS) => Ok(count),
+        Some(_) => Err(Error::Input(format!("--threads must be at most {MOST_THREADS}"))),
+    }
+}
+
 /// How many cores this process may use, after CPU affinity and control-group quotas.
 pub(crate) fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
@@ -40,20 +55,20 @@ pub(crate) fn in_order<T, R: Send, E: Send>(
     work: impl Fn(T) -> Result<R, E> + Sync,
     collect: impl FnMut(R) + Send,
 ) -> Result<(), E> {
-    let (tasks, failed) = (Mutex::new(tasks.fuse().zip(0u64..)), AtomicBool::new(false));
-    // The results that wait for an earlier one, and the index that is due.
-    let results = Mutex::new((BTreeMap::new(), 0, collect));
-    let next = || Some(lock(&tasks)).filter(|_| !failed.load(Relaxed))?.next();
+    let tasks = Mutex::new(tasks.fuse().zip(0u64..));
+    let has_failed = AtomicBool::new(false);
+    let results = Mutex::new(Results { waiting: BTreeMap::new(), due: 0, collect });
     let drive = || {
-        while let Some((task, index)) = next() {
-            let result = work(task);
-            failed.fetch_or(result.is_err(), Relaxed);
-            let (waiting, due, collect) = &mut *lock(&results);
-            waiting.insert(index, result);
-            while waiting.get(due).is_some_and(Result::is_ok) {
-                waiting.remove(due).into_iter().flatten().for_each(&mut *collect);
-                *due += 1;
+        loop {
+            let mut left = lock(&tasks);
+            if has_failed.load(Relaxed) {
+                return;
             }
+            let Some((task, index)) = left.next() else { return };
+            drop(left);
+            let result: Result<R, E> = work(task);
+            has_failed.fetch_or(result.is_err(), Relaxed);
+            lock(&results).add(index, result);
         }
     };
     thread::scope(|scope| {
@@ -63,8 +78,56 @@ pub(crate) fn in_order<T, R: Send, E: Send>(
         }
         drive();
     });
-    let (waiting, ..) = results.into_inner().unwrap_or_else(PoisonError::into_inner);
-    waiting.into_values().try_for_each(|result| result.map(drop))
+    // Every task before a failed one was begun, so only an error can have stopped the collecting.
+    let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+    match results.waiting.pop_first() {
+        Some((_, Err(error))) => Err(error),
+        _ => Ok(()),
+    }
+}
+
+/// The results that wait for an earlier one.
+struct Results<R, E, C> {
+    waiting: BTreeMap<u64, Result<R, E>>,
+    /// The index of the next to be collected.
+    due: u64,
+    collect: C,
+}
+
+impl<R, E, C: FnMut(R)> Results<R, E, C> {
+    /// Collects all that are due by now, up to the first error.
+    fn add(&mut self, index: u64, result: Result<R, E>) {
+        self.waiting.insert(index, result);
+        while let Some(result) = self.waiting.remove(&self.due) {
+            match result {
+                Ok(value) => (self.collect)(value),
+                Err(error) => {
+                    self.waiting.insert(self.due, Err(error));
+                    return;
+                }
+            }
+            self.due += 1;
+        }
+    }
+}
+
+/// What `(0..tasks).find_map(task)` gives, with the tasks on `threads`.
+pub(crate) fn find_first<T: Send>(
+    threads: usize,
+    tasks: usize,
+    task: impl Fn(usize) -> Option<T> + Sync,
+) -> Option<T> {
+    // A find ends the work as an error does, and the earliest wins.
+    let work = |index: usize| task(index).map_or(Ok(()), Err);
+    in_order(threads.min(tasks), 0..tasks, work, drop).err()
+}
+
+/// Runs `task` for each of `0..tasks`, on `threads`.
+pub(crate) fn for_each(threads: usize, tasks: usize, task: impl Fn(usize) + Sync) {
+    find_first(threads, tasks, |index| {
+        task(index);
+        None::<()>
+    });
 }
 
 #[cfg(test)]

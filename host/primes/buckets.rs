@@ -5,7 +5,7 @@ use std::ptr;
 
 use memmap2::MmapMut;
 
-use super::layout::{Divider, Layout};
+use super::layout::{Divider, WheelLayout};
 use super::spokes::{STATE_BITS, Spokes};
 use crate::platform::memory;
 
@@ -34,7 +34,7 @@ pub(super) struct Buckets {
 
 impl Buckets {
     /// For primes up to `largest`, and tiles of `tile` bytes, a power of two.
-    pub fn new(layout: &Layout, largest: u64, tile: usize) -> Self {
+    pub fn new(layout: &WheelLayout, largest: u64, tile: usize) -> Self {
         assert!(
             tile.is_power_of_two() && tile.ilog2() + STATE_BITS <= 32 && largest <= LARGEST_PRIME
         );
@@ -62,7 +62,7 @@ impl Buckets {
         };
         let (steps, residue) = self.step.divide(p);
         let (distance, state) =
-            self.spokes.first_from(Layout::class_of(residue), self.spokes.reduce(m));
+            self.spokes.first_from(WheelLayout::class_of(residue), self.spokes.reduce(m));
         let ahead = ahead + p * distance;
         if ahead <= reach {
             let (byte, _) = self.step.divide(ahead);

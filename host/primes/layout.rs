@@ -18,16 +18,16 @@ pub(super) struct Class {
     pub multipliers: [u32; 8],
 }
 
-pub(super) struct Layout {
+pub(super) struct WheelLayout {
     pub thinning: u32,
     pub step: Divider,
     pub classes: Vec<Class>,
 }
 
-impl Layout {
+impl WheelLayout {
     /// `thinning` has no prime factor above 5, so that the step has none either.
     pub fn of(thinning: u32) -> &'static Self {
-        static ALL: [OnceLock<Layout>; THINNEST as usize] = [const { OnceLock::new() }; _];
+        static ALL: [OnceLock<WheelLayout>; THINNEST as usize] = [const { OnceLock::new() }; _];
         assert!(30_u32.pow(3).is_multiple_of(thinning));
         ALL[thinning as usize - 1].get_or_init(|| {
             let step = 30 * thinning;

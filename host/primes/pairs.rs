@@ -60,7 +60,7 @@ static_assertions::const_assert!(L1_BLOCK.is_multiple_of(8 * STEP));
 /// The sieving primes that have no pattern. Each field is an array, so that loops over them become
 /// vector code.
 #[derive(Default)]
-struct Table {
+struct SievingPrimes {
     primes: Vec<u32>,
     /// -1 / step mod r, which turns a residue into its first hit.
     slopes: Vec<u32>,
@@ -82,7 +82,7 @@ pub(crate) struct Pairs {
     /// The primes that have a pattern in `stripes`.
     tiny: Vec<Divisor>,
     stripes: Stripes,
-    table: Table,
+    table: SievingPrimes,
     /// How many primes of the table go over L1 blocks, and how many over blocks of either kind.
     in_l1: usize,
     in_blocks: usize,
@@ -104,7 +104,8 @@ impl Pairs {
     /// bits, so that each first hit fits 32 bits.
     pub fn new(n: u64, step: u64, form: Form) -> Self {
         assert!(n <= 1 << 60 && step.is_multiple_of(2) && step < 1 << 32 && n / step <= 3 << 30);
-        let (mut tiny, mut stripes, mut table) = (Vec::new(), Stripes::new(form), Table::default());
+        let (mut tiny, mut stripes, mut table) =
+            (Vec::new(), Stripes::new(form), SievingPrimes::default());
         let mut add = |r: u64| {
             if step.is_multiple_of(r) {
                 return;
@@ -162,7 +163,7 @@ impl Pairs {
     /// Writes the first hits a and b of the primes of the table from `first` on.
     #[inline(always)]
     fn first_hits(&self, residue: u32, first: usize, [a, b]: [&mut [u32]; 2]) {
-        let Table { primes, slopes, shares, gaps, skips, lags } = &self.table;
+        let SievingPrimes { primes, slopes, shares, gaps, skips, lags } = &self.table;
         let range: Range<usize> = first..first + a.len();
         let [primes, slopes, shares, gaps, skips, lags] =
             [primes, slopes, shares, gaps, skips, lags].map(|field| &field[range.clone()]);

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::layout::{Layout, THINNEST};
+use super::layout::{THINNEST, WheelLayout};
 use super::small::small_primes;
 use crate::platform::vector::form::Form;
 use crate::platform::vector::kernel::{Kernel, Vector, WIDEST};
@@ -23,12 +23,12 @@ struct Pattern {
     bytes: Vec<u8>,
 }
 
-fn patterns(layout: &Layout) -> &'static [Pattern] {
+fn patterns(layout: &WheelLayout) -> &'static [Pattern] {
     static ALL: [OnceLock<Vec<Pattern>>; THINNEST as usize] = [const { OnceLock::new() }; _];
     ALL[layout.thinning as usize - 1].get_or_init(|| make_patterns(layout))
 }
 
-fn make_patterns(layout: &Layout) -> Vec<Pattern> {
+fn make_patterns(layout: &WheelLayout) -> Vec<Pattern> {
     let primes = small_primes().iter().skip(3).take_while(|&&p| p <= LARGEST);
     let mut left: Vec<usize> = primes.map(|&p| p as usize).collect();
     let mut patterns = Vec::new();
@@ -44,13 +44,13 @@ fn make_patterns(layout: &Layout) -> Vec<Pattern> {
 }
 
 impl Pattern {
-    fn new(layout: &Layout, primes: &[usize]) -> Self {
+    fn new(layout: &WheelLayout, primes: &[usize]) -> Self {
         let period = primes.iter().product::<usize>();
         let period = period * (STEP / period + 1);
         let mut bytes = vec![u8::MAX; period + STEP];
         for &p in primes {
             let step = layout.step.divisor as usize;
-            let class = &layout.classes[Layout::class_of((p % step) as u64)];
+            let class = &layout.classes[WheelLayout::class_of((p % step) as u64)];
             for (bit, m) in class.multipliers.into_iter().enumerate() {
                 bytes
                     .iter_mut()
@@ -72,7 +72,7 @@ pub(super) struct Patterns {
 
 impl Patterns {
     /// The first stretch will start at byte `origin`.
-    pub fn new(layout: &Layout, origin: u128) -> Self {
+    pub fn new(layout: &WheelLayout, origin: u128) -> Self {
         let patterns = patterns(layout);
         let phases = patterns.iter().map(|pattern| (origin % pattern.period as u128) as usize);
         Self { patterns, phases: phases.collect() }

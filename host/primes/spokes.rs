@@ -6,7 +6,7 @@
 
 use std::sync::OnceLock;
 
-use super::layout::{Divider, Layout, THINNEST};
+use super::layout::{Divider, THINNEST, WheelLayout};
 
 const STEPS_IN_ROUND: u64 = 7;
 const SPOKES: usize = 8 * STEPS_IN_ROUND as usize;
@@ -36,12 +36,12 @@ pub(super) struct Spokes {
 }
 
 impl Spokes {
-    pub fn of(layout: &Layout) -> &'static Self {
+    pub fn of(layout: &WheelLayout) -> &'static Self {
         static ALL: [OnceLock<Spokes>; THINNEST as usize] = [const { OnceLock::new() }; _];
         ALL[layout.thinning as usize - 1].get_or_init(|| Self::new(layout))
     }
 
-    fn new(layout: &Layout) -> Self {
+    fn new(layout: &WheelLayout) -> Self {
         let step = layout.step.divisor;
         let (mut moves, mut ahead) = (Box::new([Move::default(); _]), Vec::new());
         for (index, class) in layout.classes.iter().enumerate() {

@@ -2,7 +2,7 @@
 
 use goldbach_core::{is_prime, isqrt};
 
-use super::layout::{Layout, THINNEST};
+use super::layout::{THINNEST, WheelLayout};
 use super::progression::Progression;
 use super::table::PrimeTable;
 use super::tiles::{FULL_TILE, HISTORY, Primes, Tiles};
@@ -15,7 +15,8 @@ fn standing(tiles: Tiles) -> Vec<u128> {
 }
 
 fn standing_thinned(mut tiles: Tiles, thinning: u32) -> Vec<u128> {
-    let (step, offset_of) = (30 * u128::from(thinning), |bit| Layout::of(thinning).offset_of(bit));
+    let (step, offset_of) =
+        (30 * u128::from(thinning), |bit| WheelLayout::of(thinning).offset_of(bit));
     let (mut numbers, mut tail) = (Vec::new(), vec![0; HISTORY]);
     let mut is_first = true;
     while let Some(tile) = tiles.next_tile() {
@@ -64,7 +65,7 @@ fn several_tiles_are_exact_in_every_form() {
 fn primes_whose_squares_lie_far_ahead_spare_the_first_tile() {
     let mut tiles = Tiles::sized(0..=1 << 40, 1, 1 << 20, FULL_TILE[1], Form::best());
     let found: Vec<u128> = set_bits(tiles.next_tile().unwrap().own())
-        .map(|bit| Layout::of(1).offset_of(bit).into())
+        .map(|bit| WheelLayout::of(1).offset_of(bit).into())
         .collect();
     assert!(found == primes_in(7, 30 * FULL_TILE[1] as u128));
 }

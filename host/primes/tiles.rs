@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use goldbach_core::{estimate, isqrt};
 
 use super::buckets::{BYTES_PER_PRIME, Buckets};
-use super::layout::Layout;
+use super::layout::WheelLayout;
 use super::patterns::{self, Patterns};
 use super::screen::{retain_primes, retain_screened};
 use super::small::small_primes;
@@ -44,7 +44,7 @@ fn full_tile() -> usize {
 /// Sieves `[low, high]`. Exactly the primes from 7 up that its layout holds are left standing.
 pub(crate) struct Tiles {
     form: Form,
-    layout: &'static Layout,
+    layout: &'static WheelLayout,
     low: u128,
     high: u128,
     depth: u64,
@@ -63,7 +63,7 @@ pub(crate) struct Tiles {
 }
 
 /// One tile of a [`Tiles`].
-pub(crate) struct Tile<'a> {
+pub(crate) struct SievedTile<'a> {
     /// The index of its first byte: it starts at the step times this.
     pub origin: u128,
     /// [`HISTORY`] bytes, and then its own: a multiple of 2048.
@@ -111,7 +111,7 @@ impl Tiles {
         full: usize,
         form: Form,
     ) -> Self {
-        let ((low, high), layout) = (range.into_inner(), Layout::of(thinning));
+        let ((low, high), layout) = (range.into_inner(), WheelLayout::of(thinning));
         let step = u128::from(layout.step.divisor);
         let origin = low / step;
         let largest = if depth < isqrt(high) { LARGEST_TESTED_TILE } else { full };
@@ -167,7 +167,7 @@ impl Tiles {
         true
     }
 
-    pub fn next_tile(&mut self) -> Option<Tile<'_>> {
+    pub fn next_tile(&mut self) -> Option<SievedTile<'_>> {
         let Self { origin, tile, margin, .. } = *self;
         if origin > self.high / self.step() {
             return None;
@@ -201,9 +201,9 @@ impl Tiles {
     }
 
     /// The tile that [`next_tile`](Self::next_tile) gave last.
-    pub fn last_tile(&self) -> Tile<'_> {
+    pub fn last_tile(&self) -> SievedTile<'_> {
         let bytes = &self.buffer[self.margin - HISTORY..self.margin + self.tile];
-        Tile { origin: self.origin - self.tile as u128, bytes }
+        SievedTile { origin: self.origin - self.tile as u128, bytes }
     }
 
     fn step(&self) -> u128 {
@@ -248,7 +248,7 @@ impl Tiles {
     }
 }
 
-impl Tile<'_> {
+impl SievedTile<'_> {
     /// The tile without its history.
     pub fn own(&self) -> &[u8] {
         &self.bytes[HISTORY..]

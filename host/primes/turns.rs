@@ -4,7 +4,7 @@
 //! next turn starts p bytes on. Turns are always struck whole, running past the end of the stretch into
 //! slack, so the loop has a single exit and a prime's whole state is where its next turn starts.
 
-use super::layout::{Class, Layout};
+use super::layout::{Class, WheelLayout};
 
 /// A prime starts at most this many bytes ahead, so that indices fit 32 bits. Starting before p * p
 /// only strikes some composites twice.
@@ -19,14 +19,14 @@ struct Prime {
 }
 
 pub(super) struct Turns {
-    layout: &'static Layout,
+    layout: &'static WheelLayout,
     /// The primes of each class of the layout.
     classes: Vec<Vec<Prime>>,
     largest: usize,
 }
 
 impl Turns {
-    pub fn new(layout: &'static Layout) -> Self {
+    pub fn new(layout: &'static WheelLayout) -> Self {
         Self { layout, classes: vec![Vec::new(); layout.classes.len()], largest: 0 }
     }
 
@@ -38,7 +38,7 @@ impl Turns {
         let turn_at = |byte: u128| byte / u128::from(p);
         let turn = u128::from(steps).clamp(turn_at(origin), turn_at(origin + FARTHEST));
         let next = (turn * u128::from(p) + front as u128 - origin) as u32;
-        self.classes[Layout::class_of(residue)].push(Prime { steps: steps as u32, next });
+        self.classes[WheelLayout::class_of(residue)].push(Prime { steps: steps as u32, next });
         self.largest = self.largest.max(p as usize);
     }
 
@@ -61,7 +61,7 @@ impl Turns {
 /// `end + p` is at most the length of `buffer`, for each prime.
 #[inline(never)]
 unsafe fn strike_class(
-    layout: &Layout,
+    layout: &WheelLayout,
     class: &Class,
     primes: &mut [Prime],
     buffer: &mut [u8],

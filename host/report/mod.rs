@@ -167,9 +167,15 @@ fn blank(files: &[Stored], range: Span, monitor: &Monitor) -> Outcome {
     outcome.mixed = !sieve && all.iter().any(is_sieve);
     outcome.shows_records = shared("--records", |options| options.records);
     outcome.shows_histogram = shared("--histogram", |options| options.histogram);
-    // Under `cover` there is no `p_small`, so this tells the methods apart too.
+    if sieve {
+        outcome.lacks_statistics = !shared("a prime count", JobOptions::has_statistics);
+    }
+    if shared("--hard", |options| options.hard.is_some()) {
+        outcome.hard_above = all.iter().filter_map(JobOptions::hard_above).max();
+    }
+    // Without statistics there is no `p_small`, so this tells the methods apart too.
     outcome.lacks_phase2 = all.iter().any(|options| options.p_small != all[0].p_small);
-    if sieve && outcome.lacks_phase2 {
+    if sieve && !outcome.lacks_statistics && outcome.lacks_phase2 {
         monitor.remark("the journals differ in --p-small: leaving out the Phase 2 count");
     }
     outcome
@@ -179,10 +185,11 @@ fn blank(files: &[Stored], range: Span, monitor: &Monitor) -> Outcome {
 fn commands(files: &[Stored], outcome: &Outcome, gaps: &[Span]) -> Vec<String> {
     let folder = journal::folder::headers(files).next().and_then(|(path, _)| path.parent());
     let there = journal::folder::headers(files).filter(|(path, _)| path.parent() == folder);
-    let Some(mut options) = there.map(|(_, header)| header.options).max_by_key(JobOptions::bound)
-    else {
+    let all: Vec<JobOptions> = there.map(|(_, header)| header.options).collect();
+    let Some(mut options) = all.iter().copied().max_by_key(JobOptions::bound) else {
         return Vec::new();
     };
+    options.hard = all.iter().filter_map(JobOptions::hard_above).max().map(|p| Decimal(p.into()));
     // The same bound would only stop at the same number.
     options.p_max = options.p_max.filter(|_| outcome.unresolved.is_none());
     let (options, folder) =

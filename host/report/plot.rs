@@ -40,7 +40,7 @@ fn draw(report: &Report, svg: &mut String) -> Drawn {
     if outcome.has_records() && !outcome.lacks_statistics && !outcome.tally.records().is_empty() {
         charts.push(records);
     }
-    if outcome.has_records() && outcome.tally.hard().len() > 0 {
+    if !outcome.conflict && outcome.tally.hard().len() > 0 {
         charts.push(hard);
     }
     if outcome.shows_histogram && outcome.has_counts() && outcome.tally.evens > 0 {

@@ -8,9 +8,10 @@ use goldbach_core::Span;
 
 use crate::job::spans::SpanSet;
 use crate::platform::error::Error;
+use crate::platform::paths::has_extension;
 use crate::store::conflict::Conflict;
 use crate::store::evidence::{Flaw, Item, Reader};
-use crate::store::format::{has_extension, list};
+use crate::store::format::list;
 use crate::store::receipts::collection::{Collection, Place};
 use crate::store::receipts::line::{EXTENSION, Receipt};
 use crate::store::receipts::work;

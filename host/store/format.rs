@@ -34,13 +34,17 @@ pub(crate) struct Signature {
 }
 
 impl Signature {
-    /// Fails unless the version is `known`.
-    pub fn expect(&self, known: u64) -> Result<(), String> {
+    /// Fails unless the version is from 1 to `newest`.
+    pub fn expect(&self, newest: u64) -> Result<(), String> {
         let Self { format, version } = self;
-        let advice = if *version > known { "; use a newer goldbach-host" } else { "" };
-        let refusal =
-            || format!("this is version {version} of {format}, and only {known} is known{advice}");
-        (*version == known).then_some(()).ok_or_else(refusal)
+        let this = format!("this is version {version} of {format}");
+        match *version {
+            0 => Err(format!("{this}, and they count from 1")),
+            known if known <= newest => Ok(()),
+            _ => {
+                Err(format!("{this}, and the newest known is {newest}; use a newer goldbach-host"))
+            }
+        }
     }
 }
 
@@ -64,10 +68,6 @@ pub(crate) fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     }
     paths.sort_unstable();
     Ok(paths)
-}
-
-pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found == extension)
 }
 
 /// Spreads each bit of `x` over all 64, one to one: the output function of SplitMix64 (Steele, Lea

@@ -21,8 +21,8 @@ const NEIGHBOURS: [&str; 4] = [RANGE_FORMAT, COUNT_FORMAT, COMET_FORMAT, certifi
 
 /// What stands between the checked part of a line and its checksum.
 const CRC_KEY: &str = ",\"crc\":\"";
-/// Ten times what a histogram needs below 2^128.
-const LONGEST_LINE: usize = 1 << 20;
+/// A million hard numbers fit, however high they lie.
+const LONGEST_LINE: usize = 64 << 20;
 /// More remarks than this would hide the result.
 const MOST_REMARKS: usize = 20;
 
@@ -80,7 +80,7 @@ pub(crate) enum Refusal {
     Version { line: u64, cause: String },
 }
 
-/// Reads a journal of this `format` and `version`. Its first line goes to `header`, which may
+/// Reads a journal of this `format`, up to this `version`. Its first line goes to `header`, which may
 /// decline the file with `None`, and each later one to `take`. Either may name a flaw in its line.
 ///
 /// Damage is no error: it is listed, and the rest is still read as far as that is possible.

@@ -20,7 +20,7 @@ use crate::job::spans::{SpanSet, hull};
 use crate::job::worker::WorkerSet;
 use crate::platform::error::Error;
 use crate::platform::parallel::cores;
-use crate::store::certificate::target::{Prepared, Target};
+use crate::store::certificate::destination::{Destination, Prepared};
 use crate::store::journal::totals::Totals;
 use crate::{cpu, gpu};
 
@@ -69,13 +69,13 @@ fn work(
     folder: Option<&JournalFolder>,
     monitor: &Monitor,
 ) -> Result<Outcome, Error> {
-    let inspect = |path| Target::inspect(path, plan.span, folder.is_some(), monitor);
+    let inspect = |path| Destination::inspect(path, plan.span, folder.is_some(), monitor);
     let target = job.certificate.as_deref().map(inspect).transpose()?;
     if target.is_some() && monitor.is_stopped() {
         return Ok(Outcome::new(plan));
     }
     let (done, totals): (SpanSet, Totals) = match folder {
-        Some(folder) => folder.done(plan.span, target.as_ref().map(Target::held), monitor),
+        Some(folder) => folder.done(plan.span, target.as_ref().map(Destination::held), monitor),
         None => Default::default(),
     };
     let todo = done.missing(plan.span);

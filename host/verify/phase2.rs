@@ -60,7 +60,7 @@ fn entries(n: u128) -> [u16; SIEVING_COUNT] {
 }
 
 /// The search for the least p of one large number, among the small primes.
-struct Search {
+struct LeftoverSearch {
     n: u128,
     entries: [u16; SIEVING_COUNT],
     block: usize,
@@ -68,7 +68,7 @@ struct Search {
     untried: u64,
 }
 
-impl Search {
+impl LeftoverSearch {
     /// For the p from `least` on.
     fn new(n: u128, least: u64) -> Self {
         // The prime 2 would leave an even n - p.
@@ -131,12 +131,12 @@ impl Phase2 {
     fn together(&self, numbers: &[u128], ceiling: u128) -> Vec<Option<u64>> {
         let mut answers: Vec<Option<u64>> = vec![None; numbers.len()];
         let least = |n: u128| n.saturating_sub(ceiling) as u64;
-        let mut searches: Vec<(usize, Search)> = Vec::new();
+        let mut searches: Vec<(usize, LeftoverSearch)> = Vec::new();
         for (index, &n) in numbers.iter().enumerate() {
             if n <= TABLE_LIMIT.into() {
                 answers[index] = self.one_by_one(n, least(n), ceiling);
             } else {
-                searches.push((index, Search::new(n, least(n))));
+                searches.push((index, LeftoverSearch::new(n, least(n))));
             }
         }
 

@@ -92,13 +92,13 @@ impl<'a> JournalFolder<'a> {
     ) -> (SpanSet, Totals) {
         let evens = |set: &SpanSet| set.iter().map(Span::evens).sum::<u128>();
         let covered = journal::folder::covered(self.files.iter(), span);
-        let (done, lack) = match (self.header.options.method, certified) {
-            (Method::Sieve, _) => (
+        let (done, lack) = match (self.header.options.has_statistics(), certified) {
+            (true, _) => (
                 self.counted().iter().filter_map(|entry| entry.span.overlap(span)).collect(),
                 "only in entries that overlap others or leave the range, which cannot be counted",
             ),
-            (Method::Cover, None) => (covered.clone(), ""),
-            (Method::Cover, Some(certified)) => {
+            (false, None) => (covered.clone(), ""),
+            (false, Some(certified)) => {
                 let done = covered.iter().flat_map(|span| certified.within(span)).collect();
                 (done, "but the certificate has no line for them")
             }

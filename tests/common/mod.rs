@@ -23,6 +23,7 @@ pub struct Run {
 pub fn command(args: &str) -> Command {
     let mut command = Command::new(BINARY);
     command.args(args.split_whitespace());
+    goldbach_sim::forget_launchers(&mut command);
     command
 }
 

@@ -19,10 +19,7 @@ use serde_json::Value;
 fn command<'a>(options: impl IntoIterator<Item = &'a str>, args: &str) -> Command {
     let mut command = goldbach_sim::command(options, BINARY).unwrap();
     command.args(args.split_whitespace());
-    // These tests may themselves be running on a cluster.
-    for name in ["CUDA_VISIBLE_DEVICES", "SLURM_LOCALID", "OMPI_COMM_WORLD_LOCAL_RANK"] {
-        command.env_remove(name);
-    }
+    goldbach_sim::forget_launchers(&mut command);
     command
 }
 

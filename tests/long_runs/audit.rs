@@ -173,6 +173,7 @@ fn unreadable_input_is_exit_2_with_its_cause() {
     }
     audit(&good, "--sample=0").exits(2).says("at least 1");
     Scratch::new().run("audit absent").exits(2).says("absent: ");
+    #[cfg(unix)]
     Scratch::new().run("audit /dev/zero").exits(2).says("line 1: the line is longer than");
 }
 

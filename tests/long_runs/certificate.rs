@@ -110,6 +110,7 @@ fn an_existing_file_is_replaced_only_by_a_whole_certificate_of_at_least_its_rang
         scratch.verify(&format!("{job} --certificate=c")).exits(code).says(cause);
         assert_eq!(scratch.read("c"), first);
     }
+    // Release 765ca88 takes this lock.
     let writer = File::open(scratch.path("c")).unwrap();
     writer.lock().unwrap();
     scratch.verify("1e6 --certificate=c").exits(2).says("another process is writing");
@@ -119,6 +120,7 @@ fn an_existing_file_is_replaced_only_by_a_whole_certificate_of_at_least_its_rang
     proves(&scratch, 499_999);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_certificate_can_go_into_a_pipe() {
     let scratch = Scratch::new();
@@ -142,6 +144,7 @@ fn a_job_that_never_starts_changes_no_file() {
     scratch.write("header", whole.split_inclusive('\n').next().unwrap());
     scratch.write("file", "");
     // A folder that seems absent, and then cannot be made.
+    #[cfg(unix)]
     std::os::unix::fs::symlink("nowhere", scratch.path("link")).unwrap();
     let before = scratch.snapshot();
     for certificate in ["c", "torn", "header", "new"] {
@@ -154,6 +157,9 @@ fn a_job_that_never_starts_changes_no_file() {
             ("1e6 --journal=link", 3),
             ("1e5 --journal=link", 3),
         ] {
+            if job.ends_with("link") && !cfg!(unix) {
+                continue;
+            }
             scratch.verify(&format!("{job} --certificate={certificate}")).exits(code);
             assert!(scratch.snapshot() == before, "{job} {certificate}");
         }

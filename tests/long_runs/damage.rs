@@ -118,9 +118,9 @@ fn version_1_reads_the_same_from_windows_and_a_newer_one_is_refused() {
     let report = scratch.report("high", 1);
     assert!(report["proof"] == "probable" && report["status"] == "unresolved", "{report}");
 
-    scratch.write(&file, "{\"format\":\"goldbach-journal\",\"version\":2,\"all\":\"new\"}\n");
+    scratch.write(&file, "{\"format\":\"goldbach-journal\",\"version\":3,\"all\":\"new\"}\n");
     for run in [scratch.run("report j"), scratch.verify(&format!("{FIXTURE_JOB} --journal=j"))] {
-        run.exits(2).says("version 2 of goldbach-journal").says("use a newer goldbach-host");
+        run.exits(2).says("version 3 of goldbach-journal").says("use a newer goldbach-host");
     }
 }
 

@@ -1,72 +1,19 @@
-//! Kills, signals and full disks.
+//! Signals and full disks, which only Unix can stage.
 
 use std::io::Write;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{fs, io, thread};
 
 use libc::{SIGCONT, SIGINT, SIGKILL, SIGSTOP, SIGTERM};
+use serde_json::json;
 
 use crate::common::number;
+use crate::kills::{SAVE, start};
 use crate::scratch::{Process, Scratch, totals, wait_until, worked};
-
-/// A little more than the time between two saves.
-const SAVE: Duration = Duration::from_millis(2100);
-
-/// Starts `job` on the journal `j`, and returns when its work is about to begin.
-fn start(scratch: &Scratch, job: &mut Command) -> Process {
-    let before = scratch.journals("j");
-    let mut process = Process::start(job);
-    wait_until(|| scratch.journals("j") != before || process.has_ended());
-    process
-}
-
-/// Kills `job` again and again, and then lets it finish.
-fn survives_kills(scratch: &Scratch, job: &str, extra: &str) {
-    let began = Instant::now();
-    let unbroken = scratch.verified(job);
-    let (whole, mut rng) = (began.elapsed(), fastrand::Rng::with_seed(4));
-    let job = format!("{job} {extra} --journal=j");
-    for round in 0..6 {
-        let workers =
-            format!("--threads={} --seg-size={}", rng.u8(1..5), rng.u32(1 << 23..1 << 27));
-        let mut process = start(scratch, &mut scratch.job(&format!("{job} {workers}")));
-        thread::sleep(whole.mul_f64(0.05 + rng.f64() / 10.0));
-        if round % 2 == 0 {
-            // Asleep until its save is due, it is killed around that save on a machine of any speed.
-            process.signal(SIGSTOP);
-            thread::sleep(SAVE);
-            process.signal(SIGCONT);
-            thread::sleep(Duration::from_micros(rng.u64(0..20_000)));
-        }
-        if round == 0 {
-            wait_until(|| scratch.read(&scratch.journals("j")[0]).contains("\"evens\""));
-        }
-        process.signal(SIGKILL);
-        process.finish();
-    }
-    let report = scratch.run("report j --json").json();
-    let resumed = scratch.verified(&job);
-    assert_eq!(totals(&resumed), totals(&unbroken));
-    assert_eq!(totals(&scratch.report("j", 0)), totals(&unbroken));
-    assert_eq!(number(&report["evens"]) + worked(&resumed), number(&unbroken["evens"]));
-}
-
-#[test]
-fn kills_at_random_moments_leave_the_totals_exact() {
-    survives_kills(&Scratch::new(), "4e9 --records --histogram --p-small=500", "");
-}
-
-#[test]
-fn kills_at_random_moments_leave_the_certificate_whole() {
-    let scratch = Scratch::new();
-    // The small table makes it slow enough to be killed, and quick enough to audit.
-    survives_kills(&scratch, "1e9 --method=cover --p-small=1e5", "--certificate=c");
-    assert_eq!(scratch.run("audit c --json").exits(0).json()["evens"], "499999999");
-}
 
 #[test]
 fn after_a_hundred_kills_the_receipts_hold_all_that_the_journals_do() {
@@ -122,7 +69,7 @@ fn sigint_and_sigterm_save_all_that_is_finished() {
 }
 
 /// `command`, for which no file can grow past `bytes`.
-pub fn with_room(mut command: Command, bytes: u64) -> Command {
+fn with_room(mut command: Command, bytes: u64) -> Command {
     let limit = libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
     // SAFETY: `setrlimit` is one system call, so it may run between fork and exec.
     unsafe {
@@ -172,13 +119,16 @@ fn an_unresolved_number_is_on_disk_before_it_is_printed() {
 }
 
 #[test]
-fn two_processes_at_once_count_nothing_twice() {
-    let (scratch, job) = (Scratch::new(), "3e8 --records --histogram");
-    let twins = [1, 2].map(|n| format!("{job} --journal=j --threads={n} --seg-size={n}000003"));
-    let twins = twins.map(|args| Process::start(&mut scratch.job(&args)));
-    let expected = totals(&scratch.verified(job));
-    for twin in twins {
-        assert_eq!(totals(&twin.finish().exits(0).json()), expected);
+fn on_a_full_disk_the_journal_holds_nothing_that_the_receipts_lack() {
+    let (scratch, job) = (Scratch::new(), "1e6 --seg-size=1e4 --threads=1 --journal=j");
+    scratch.verified("1e5 --journal=j");
+    // No room for a header; for that of the receipts alone; and for the journal, but not the receipts.
+    for room in [0, 225, 2000] {
+        Process::start(&mut with_room(scratch.job(job), room)).finish().exits(3).says("j/run-");
+        let report = scratch.run("report j --json").json();
+        assert!(report["evens"] == "49999" && report["without_receipts"] == json!([]), "{report}");
+        assert_eq!(scratch.journals("j").len(), scratch.receipts("j").len());
     }
-    assert_eq!(totals(&scratch.report("j", 0)), expected);
+    scratch.verified(job);
+    assert_eq!(number(&scratch.audit("j", 0)["evens"]), 499_999);
 }

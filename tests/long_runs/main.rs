@@ -1,16 +1,19 @@
 //! Journals, shards, reports, certificates, receipts and audits, as a user meets them.
-#![cfg(unix)]
 
 mod audit;
 mod audit_input;
 mod audit_receipts;
+#[cfg(unix)]
+mod audit_signals;
 mod certificate;
 #[path = "../common/mod.rs"]
 mod common;
 mod conflicts;
 mod damage;
 mod forgery;
+#[cfg(unix)]
 mod interrupt;
+mod kills;
 mod receipts;
 mod report;
 mod resume;

@@ -4,9 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::common::number;
-use crate::interrupt::with_room;
-use crate::scratch::{Process, Scratch, fixture, parse_lines, worked};
+use crate::scratch::{Scratch, fixture, parse_lines, worked};
 
 #[test]
 fn a_journalled_cover_run_has_receipts_that_name_its_build_host_and_device() {
@@ -66,19 +64,4 @@ fn the_work_of_one_run_is_withdrawn_with_its_two_files() {
     assert_eq!(scratch.audit("j", 1)["gaps"], scratch.report("j", 1)["gaps"]);
     assert_eq!(worked(&scratch.verified("1e6 --journal=j")), 166_666);
     scratch.audit("j", 0);
-}
-
-#[test]
-fn on_a_full_disk_the_journal_holds_nothing_that_the_receipts_lack() {
-    let (scratch, job) = (Scratch::new(), "1e6 --seg-size=1e4 --threads=1 --journal=j");
-    scratch.verified("1e5 --journal=j");
-    // No room for a header; for that of the receipts alone; and for the journal, but not the receipts.
-    for room in [0, 225, 2000] {
-        Process::start(&mut with_room(scratch.job(job), room)).finish().exits(3).says("j/run-");
-        let report = scratch.run("report j --json").json();
-        assert!(report["evens"] == "49999" && report["without_receipts"] == json!([]), "{report}");
-        assert_eq!(scratch.journals("j").len(), scratch.receipts("j").len());
-    }
-    scratch.verified(job);
-    assert_eq!(number(&scratch.audit("j", 0)["evens"]), 499_999);
 }

@@ -1,18 +1,35 @@
 //! `report`: coverage, gaps, overlap and the plot.
 
+use std::process::Command;
+
 use serde_json::{Value, json};
 
 use crate::common::{BINARY, Run, known};
 use crate::scratch::{Scratch, totals};
 
+/// The binary with `args`, as the system's shell reads them.
+#[cfg(unix)]
+fn in_shell(args: &str) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("\"$0\" {args}"), BINARY]);
+    shell
+}
+
+#[cfg(windows)]
+fn in_shell(args: &str) -> Command {
+    use std::os::windows::process::CommandExt;
+
+    let mut shell = Command::new("cmd");
+    shell.raw_arg(format!("/s /c \"\"{BINARY}\" {args}\""));
+    shell
+}
+
 /// Runs the commands that `report` proposes, as a shell would.
 fn follow(scratch: &Scratch, report: &Value) {
     for command in report["commands"].as_array().unwrap() {
         let args = command.as_str().unwrap().strip_prefix("goldbach-host ").unwrap();
-        let mut shell = std::process::Command::new("sh");
-        shell
-            .args(["-c", &format!("\"$0\" {args} --gpus=0"), BINARY])
-            .current_dir(scratch.path(""));
+        let mut shell = in_shell(&format!("{args} --gpus=0"));
+        shell.current_dir(scratch.path(""));
         Run::of(&mut shell).exits(0);
     }
 }

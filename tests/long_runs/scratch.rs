@@ -34,7 +34,7 @@ impl Scratch {
     /// The binary with `args` and no launcher's variables.
     pub fn command(&self, args: &str) -> Command {
         let mut command = common::command(args);
-        command.current_dir(self.0.path()).env_clear();
+        command.current_dir(self.0.path());
         command.stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -182,6 +182,20 @@ impl Process {
         self.0.as_mut().unwrap().try_wait().unwrap().is_some()
     }
 
+    pub fn kill(&mut self) {
+        self.0.as_mut().unwrap().kill().unwrap();
+    }
+
+    /// Holds the process still for `duration`. Where no signal can, it runs on.
+    pub fn pause(&mut self, duration: Duration) {
+        #[cfg(unix)]
+        self.signal(libc::SIGSTOP);
+        thread::sleep(if cfg!(unix) { duration } else { duration / 20 });
+        #[cfg(unix)]
+        self.signal(libc::SIGCONT);
+    }
+
+    #[cfg(unix)]
     pub fn signal(&mut self, signal: i32) {
         if !self.has_ended() {
             let id = self.0.as_ref().unwrap().id() as i32;

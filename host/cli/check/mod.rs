@@ -8,11 +8,12 @@ use std::io::{self, IsTerminal};
 use self::answer::Answer;
 use self::progress::Progress;
 use super::exit::Exit;
+use super::flags::{Print, Work};
 use super::list::output::Output;
 use super::{list, options};
 use crate::check::Search;
 use crate::platform::error::Error;
-use crate::platform::parallel::cores;
+use crate::platform::parallel::{self, MOST_THREADS};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,27 +35,21 @@ pub(super) struct Args {
     /// Use no p above N; a number that needs more is unresolved
     #[arg(long, value_name = "N", value_parser = options::count::<u64>)]
     p_max: Option<u64>,
-    /// Threads for each long search [default: every usable core]
-    #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
-    threads: Option<usize>,
-    /// Show how long searches are going, on standard error [default on a terminal]
-    #[arg(long)]
-    progress: bool,
-    /// Print one JSON object a line [default unless standard output is a terminal]
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    work: Work,
+    #[command(flatten)]
+    print: Print,
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
-    if args.threads == Some(0) {
-        return Err(Error::Input("--threads must be at least 1".into()));
-    }
     if args.p_max.is_some_and(|p| p < 2) {
         return Err(Error::Input("--p-max must be at least 2".into()));
     }
-    let (threads, p_max) = (args.threads.unwrap_or_else(cores), args.p_max.unwrap_or(u64::MAX));
-    let json = args.json || !io::stdout().is_terminal();
-    let (output, progress) = (Output::new(), Progress::new(args.progress));
+    // A search starts no more threads than it has tasks, so no number is too large.
+    let threads = parallel::threads(args.work.threads.map(|asked| asked.min(MOST_THREADS)))?;
+    let p_max = args.p_max.unwrap_or(u64::MAX);
+    let json = args.print.json || !io::stdout().is_terminal();
+    let (output, progress) = (Output::new(), Progress::new(args.work.progress));
     let (mut answered, mut exit) = (0, Exit::Done);
     args.list.for_each("check", &output, |text, n| {
         // No finished answer waits for a search that may be long.

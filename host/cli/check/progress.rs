@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar};
 
-use crate::check::Stage;
+use crate::check::SearchStage;
 use crate::cli::console;
 use crate::cli::summary::{grouped, shortened};
 
@@ -29,7 +29,11 @@ impl Progress {
     }
 
     /// Runs `search` for the number typed as `text`, and gives it a watcher.
-    pub fn of_search<T>(&self, text: &str, search: impl FnOnce(&(dyn Fn(Stage) + Sync)) -> T) -> T {
+    pub fn of_search<T>(
+        &self,
+        text: &str,
+        search: impl FnOnce(&(dyn Fn(SearchStage) + Sync)) -> T,
+    ) -> T {
         let (began, spinner) = (Instant::now(), OnceLock::<ProgressBar>::new());
         let result = search(&|stage| {
             let words = || format!("{}: {}", shortened(text), describe(stage, began.elapsed()));
@@ -72,13 +76,13 @@ fn start_spinner() -> ProgressBar {
     spinner
 }
 
-fn describe(stage: Stage, elapsed: Duration) -> String {
+fn describe(stage: SearchStage, elapsed: Duration) -> String {
     match stage {
-        Stage::Sieving(share) => format!("sieving, {:.0}%", 100.0 * share),
-        Stage::Testing { p, tested, mean } => {
+        SearchStage::Sieving(share) => format!("sieving, {:.0}%", 100.0 * share),
+        SearchStage::Testing { p, tested, mean } => {
             let left = HumanDuration(elapsed.mul_f64(mean / tested as f64));
             format!("{tested} candidates tested, up to p = {p}; on average {left} left")
         }
-        Stage::Confirming { p } => format!("confirming p = {p}"),
+        SearchStage::Confirming { p } => format!("confirming p = {p}"),
     }
 }

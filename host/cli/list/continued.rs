@@ -29,7 +29,10 @@ fn join(
             Ok(text) => text,
             Err(cause) => return Ok(Err(cause.to_string())),
         };
-        let start = text.strip_suffix('\\').filter(|_| !text.starts_with('#'));
+        // A comment does not go on, and neither does a row that ends in a path.
+        let is_number =
+            |start: &&str| !start.ends_with(char::is_alphabetic) && !start.starts_with('#');
+        let start = text.strip_suffix('\\').filter(is_number);
         if whole.is_empty() && start.is_none() {
             return Ok(Ok(text));
         }

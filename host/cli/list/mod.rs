@@ -1,8 +1,9 @@
 //! The even numbers that `check` and `count` are given: as arguments, and as lists on standard input.
 
-mod columns;
 mod continued;
+mod fields;
 pub(super) mod output;
+mod table;
 
 use std::ffi::OsString;
 use std::io;
@@ -10,9 +11,10 @@ use std::path::Path;
 
 use dashu_int::UBig;
 
-use self::columns::{Cell, could_be_columns, fields};
 use self::continued::continued;
+use self::fields::{could_be_columns, cuts, unquoted};
 use self::output::Output;
+use self::table::{Cell, Doubt, Table};
 use super::number::error::MAX_DIGITS;
 use super::number::{self, ROUNDED};
 use super::summary::shortened;
@@ -30,7 +32,7 @@ pub(super) struct Args {
     /// Even numbers from 4 up; `-` reads one a line from standard input
     #[arg(value_name = "N", required = true)]
     pub numbers: Vec<OsString>,
-    /// Take field N (from 1) of each line; commas, semicolons, tabs or spaces part the fields
+    /// Take field N (from 1) of each row of a table, which commas, semicolons, tabs or spaces part
     #[arg(long, value_name = "N", value_parser = options::count::<usize>)]
     column: Option<usize>,
 }
@@ -77,7 +79,7 @@ impl Args {
 enum Warning {
     Columns,
     Rounded,
-    Total,
+    Of(Doubt),
 }
 
 /// The numbers of one command, taken in order.
@@ -92,35 +94,32 @@ struct List<'a> {
 impl List<'_> {
     fn take_standard_input(&mut self, column: Option<usize>) -> Result<(), Error> {
         let lines = Lines::new(self.output.tied_to(io::stdin()), LONGEST_LINE);
-        let before = self.seen;
+        let lines = if column.is_some() { lines.keeping_tabs() } else { lines };
+        let mut table: Option<Table> = column.map(Table::new);
         for line in continued(lines, LONGEST_LINE) {
             let (line, text) = line.map_err(Error::file("standard input"))?;
-            match (text, column) {
+            match (text, &mut table) {
                 (Err(cause), _) => self.refuse(&format!("line {line}: {cause}"))?,
-                (Ok(comment), _) if comment.starts_with('#') => {}
+                (Ok(text), Some(table)) => self.take_cells(table.take(line, text))?,
+                (Ok(comment), None) if comment.starts_with('#') => {}
                 (Ok(text), None) => self.take_line(line, &text)?,
-                (Ok(text), Some(column)) => {
-                    if self.seen > before || !columns::is_heading(&text) {
-                        self.take_field(line, &text, column)?;
-                    }
-                }
             }
         }
-        Ok(())
+        self.take_cells(table.map(Table::finish).unwrap_or_default())
     }
 
     fn take_line(&mut self, line: u64, text: &str) -> Result<(), Error> {
         if text.bytes().all(|byte| byte.is_ascii_digit()) {
             return self.take(Some(line), text, "");
         }
-        let whole = columns::unquoted(text);
+        let whole = unquoted(text);
         match number::read(whole) {
             Ok(reading) if could_be_columns(text) => {
                 let value = shortened(&reading.value.to_string());
                 let how = format!("was read as the one number {value}; {COLUMN_HINT}");
                 self.warn(Warning::Columns, Some(line), text, &how)?;
             }
-            Err(_) if fields(text).len() > 1 => {
+            Err(_) if cuts(text).next().is_some() => {
                 return self.take(Some(line), whole, &format!("; {COLUMN_HINT}"));
             }
             _ => {}
@@ -128,28 +127,23 @@ impl List<'_> {
         self.take(Some(line), whole, "")
     }
 
-    fn take_field(&mut self, line: u64, text: &str, column: usize) -> Result<(), Error> {
-        if columns::is_total(text) {
-            let how = "looks like a row of totals, but is taken like any other";
-            self.warn(Warning::Total, Some(line), text, how)?;
-        }
-        match columns::cell(text, column, |field| even_number(field).is_ok()) {
-            Cell::EmptyRow => Ok(()),
-            Cell::Missing => {
-                let text = shortened(text);
-                self.refuse(&format!("line {line}: {text:?} has nothing in column {column}"))
+    fn take_cells(&mut self, cells: Vec<Cell>) -> Result<(), Error> {
+        for Cell { line, row, field, doubt } in cells {
+            let field: String = match field {
+                Ok(field) => field,
+                Err(cause) => {
+                    self.refuse(&format!("{} {cause}", name(Some(line), &row)))?;
+                    continue;
+                }
+            };
+            if let Some(doubt) = doubt {
+                self.warn(Warning::Of(doubt), Some(line), &row, &explain(doubt, &field))?;
             }
-            Cell::Plain(field) => self.take(Some(line), field, ""),
-            Cell::Ambiguous(field) => {
-                let how = format!(
-                    "has several kinds of separator, and --column={column} was taken to be {:?}; \
-                     put quotes around a field that holds one",
-                    shortened(field)
-                );
-                self.warn(Warning::Columns, Some(line), text, &how)?;
-                self.take(Some(line), field, "")
+            if doubt != Some(Doubt::Comment) {
+                self.take(Some(line), &field, "")?;
             }
         }
+        Ok(())
     }
 
     /// Answers `text`, which is an argument unless it has a `line`, or refuses it with a `hint`.
@@ -192,6 +186,19 @@ impl List<'_> {
         self.refused += 1;
         Ok(())
     }
+}
+
+fn explain(doubt: Doubt, field: &str) -> String {
+    let cause: &str = match doubt {
+        Doubt::Separator => "has several kinds of separator",
+        Doubt::Width => "does not have as many fields as the lines above it",
+        Doubt::Total => return "looks like a row of totals, but is taken like any other".into(),
+        Doubt::Comment => return "looks like a row, but starts with # and is passed over".into(),
+    };
+    format!(
+        "{cause}, and the column was taken to be {:?}; put quotes around a field that holds a separator",
+        shortened(field)
+    )
 }
 
 fn name(line: Option<u64>, text: &str) -> String {

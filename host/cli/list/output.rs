@@ -1,25 +1,26 @@
 //! Standard output for many short answers: written in bulk, but never held back while we wait.
 
 use std::cell::RefCell;
-use std::io::{self, BufWriter, Read, Stdout, Write};
+use std::io::{self, BufWriter, Read, Write};
 
 use crate::platform::error::Error;
+use crate::platform::stream::StandardOutput;
 
-pub(in crate::cli) struct Output(RefCell<BufWriter<Stdout>>);
+pub(in crate::cli) struct Output(RefCell<BufWriter<StandardOutput>>);
 
 impl Output {
     pub fn new() -> Self {
-        Self(RefCell::new(BufWriter::new(io::stdout())))
+        Self(RefCell::new(BufWriter::new(StandardOutput)))
     }
 
     /// The line is buffered in one piece, so output that a signal cuts off ends with a whole one.
     pub fn line(&self, text: String) -> Result<(), Error> {
         let written = self.0.borrow_mut().write_all((text + "\n").as_bytes());
-        written.map_err(Error::file("standard output"))
+        written.map_err(Error::file(StandardOutput::NAME))
     }
 
     pub fn flush(&self) -> Result<(), Error> {
-        self.0.borrow_mut().flush().map_err(Error::file("standard output"))
+        self.0.borrow_mut().flush().map_err(Error::file(StandardOutput::NAME))
     }
 
     /// `input`, with this output flushed before each read. A program that sends one number and waits

@@ -4,6 +4,7 @@ mod findings;
 
 use self::findings::Findings;
 use super::exit::Exit;
+use super::flags::Print;
 use super::{console, options, restart};
 use crate::gpu;
 use crate::gpu::self_test::Candidate;
@@ -41,17 +42,16 @@ pub(super) struct Args {
     /// Time each method on ranges that grow tenfold, until one takes N seconds more than the first
     #[arg(long, value_name = "N", default_value = "2", value_parser = options::count::<u32>)]
     seconds: u32,
-    /// Print one JSON object, with each kernel's time on each GPU
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    print: Print,
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit, Error> {
     let gpus = args.gpus.unwrap_or(Gpus::All);
     restart::without_stub(gpus);
-    let mut findings = Findings::new(args.json);
+    let mut findings = Findings::new(args.print.json);
     let tested = test(gpus, args.seconds, &mut findings);
-    if args.json {
+    if args.print.json {
         console::print_json(&findings.to_json(tested.as_ref().err()))?;
     }
     tested.map(|()| Exit::Done)

@@ -42,7 +42,7 @@ impl Checked {
 }
 
 /// The counts of a span, which are read a piece at a time.
-pub(super) struct Source<'a> {
+pub(super) struct CountSource<'a> {
     pub span: Span,
     /// The even numbers of a piece.
     pub piece: u128,
@@ -76,7 +76,7 @@ impl<'a> Delivery<'a> {
     }
 
     /// Takes the next counts, which have just been computed, and saves them in the journal.
-    pub fn take_new(&mut self, source: &Source, checked: Checked) -> Result<(), Halt> {
+    pub fn take_new(&mut self, source: &CountSource, checked: Checked) -> Result<(), Halt> {
         let width = self.journal.as_ref().map(|_| packed::width(checked.extremes.most.count));
         self.take(source, checked, width)?;
         Ok(self.journal.as_mut().map_or(Ok(()), StretchWriter::save)?)
@@ -101,13 +101,17 @@ impl<'a> Delivery<'a> {
         };
         let mut checked = Checked::NONE;
         threads.map(span.segments(STORED_PIECE), work, |part| checked.extend(part))?;
-        self.take(&Source { span, piece: STORED_PIECE, threads, counts: &counts }, checked, None)
+        self.take(
+            &CountSource { span, piece: STORED_PIECE, threads, counts: &counts },
+            checked,
+            None,
+        )
     }
 
     /// With a `width`, the counts go to the journal too, in so many bytes each.
     fn take(
         &mut self,
-        source: &Source,
+        source: &CountSource,
         checked: Checked,
         width: Option<usize>,
     ) -> Result<(), Halt> {
@@ -134,7 +138,11 @@ impl<'a> Delivery<'a> {
 
     /// Formats on all threads, and writes in order. Rounds bound the memory of what waits. Returns
     /// how many counts were written, and their moments.
-    fn hand_on(&mut self, source: &Source, width: Option<usize>) -> Result<(u128, Moments), Halt> {
+    fn hand_on(
+        &mut self,
+        source: &CountSource,
+        width: Option<usize>,
+    ) -> Result<(u128, Moments), Halt> {
         let (format, form, threads) = (self.outputs.format(), Form::best(), source.threads);
         let work = |span: Span| {
             let counts: Vec<u64> = (source.counts)(span);

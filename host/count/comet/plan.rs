@@ -33,7 +33,7 @@ const THREAD: f64 = 40e-6;
 const ROWS_PER_THREAD: usize = 1 << 13;
 
 #[derive(Clone, Debug)]
-pub(super) struct Plan {
+pub(super) struct CometPlan {
     pub layout: Layout,
     pub threads: usize,
     /// A bound on the whole process's memory.
@@ -49,7 +49,7 @@ pub(super) fn budget(asked: Option<u64>) -> u64 {
     asked.map_or(DEFAULT_MEMORY.min(free / 2), |asked| asked.min(free / 10 * 9))
 }
 
-impl Plan {
+impl CometPlan {
     /// With at most so many `threads` and bytes of `memory`, of which the outputs take `reserved`.
     pub fn new(span: Span, threads: usize, memory: u64, reserved: u64) -> Result<Self, Error> {
         let lengths = (SHORTEST.ilog2()..=LONGEST.ilog2()).map(|bits| 1 << bits);

@@ -6,12 +6,11 @@ use std::time::Instant;
 use goldbach_core::Span;
 use indicatif::DecimalBytes;
 
-use super::delivery::{Delivery, Source};
+use super::delivery::{CountSource, Delivery};
 use super::job::Comet;
-use super::plan::{self, Plan};
+use super::plan::{self, CometPlan};
 use super::square::Square;
 use super::summary::{CometSummary, Count, Extremes};
-use crate::count::output::file::is_stream;
 use crate::count::output::format::Format;
 use crate::count::output::{Each, Outputs, sizes};
 use crate::count::threads::{Halt, Threads};
@@ -19,6 +18,7 @@ use crate::count::{effort, single};
 use crate::job::monitor::Monitor;
 use crate::job::spans::SpanSet;
 use crate::platform::error::Error;
+use crate::platform::stream::is_stream;
 use crate::platform::vector::form::Form;
 use crate::platform::{disk, memory};
 use crate::store::counts::packed;
@@ -38,7 +38,7 @@ const LARGE_FILE: u64 = 10_000_000;
 /// Where the counts of a span come from.
 enum Step<'a> {
     Stored(&'a Stretch),
-    Gap(Plan),
+    Gap(CometPlan),
 }
 
 pub(super) fn run(
@@ -64,7 +64,7 @@ pub(super) fn run(
     }
 
     let steps: Vec<(Span, Step)> = steps(span, &stored, |gap| {
-        Plan::new(gap, threads.count, plan::budget(job.memory), reserved)
+        CometPlan::new(gap, threads.count, plan::budget(job.memory), reserved)
     })?;
     let core_seconds: f64 = admit(&steps, threads, reserved)?;
     let outputs = Outputs::open(job.output.as_deref(), plot, each, whole, span)?;
@@ -103,7 +103,7 @@ pub(super) fn run(
 fn steps(
     span: Span,
     stored: &[Stretch],
-    plan: impl Fn(Span) -> Result<Plan, Error>,
+    plan: impl Fn(Span) -> Result<CometPlan, Error>,
 ) -> Result<Vec<(Span, Step<'_>)>, Error> {
     let mut steps: Vec<(Span, Step)> = Vec::new();
     let mut covered = SpanSet::default();
@@ -119,7 +119,7 @@ fn steps(
     Ok(steps)
 }
 
-fn gaps<'a>(steps: &'a [(Span, Step)]) -> impl Iterator<Item = (Span, &'a Plan)> {
+fn gaps<'a>(steps: &'a [(Span, Step)]) -> impl Iterator<Item = (Span, &'a CometPlan)> {
     steps.iter().filter_map(|(span, step)| match step {
         Step::Stored(_) => None,
         Step::Gap(plan) => Some((*span, plan)),
@@ -139,7 +139,7 @@ fn admit(steps: &[(Span, Step)], threads: Threads, reserved: u64) -> Result<f64,
     let remedy = || {
         const SHARDS: &str = "share it among machines with --journal and --shard";
         let most: u64 = plan::budget(Some(u64::MAX));
-        let plans = gaps(steps).map(|(gap, _)| Plan::new(gap, threads.count, most, reserved));
+        let plans = gaps(steps).map(|(gap, _)| CometPlan::new(gap, threads.count, most, reserved));
         let at_best: f64 = plans.map(|plan| plan.map_or(f64::INFINITY, |plan| plan.seconds)).sum();
         match at_best < effort::YEAR {
             true => format!("give it more --memory, or {SHARDS}"),
@@ -187,7 +187,7 @@ pub(super) fn count_all(mut square: Square, span: Span, to: &mut Delivery) -> Re
         let Some(own) = window.overlap(span) else { continue };
         let counts = |part: Span| window.counts(part);
         to.take_new(
-            &Source { span: own, piece: window.piece(), threads, counts: &counts },
+            &CountSource { span: own, piece: window.piece(), threads, counts: &counts },
             checked,
         )?;
     }

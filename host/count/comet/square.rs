@@ -17,7 +17,7 @@ use super::census::Census;
 use super::delivery::Checked;
 use super::layout::Layout;
 use super::moments::{Moments, Sums};
-use super::window::Window;
+use super::window::CometWindow;
 use crate::count::bitmap;
 use crate::count::ntt::lanes::ROW;
 use crate::count::ntt::product::Term;
@@ -91,7 +91,7 @@ impl<'a> Square<'a> {
     }
 
     /// Window `t`, which has passed its checks, and what its part of `span` came to.
-    pub fn window(&mut self, t: u64, span: Span) -> Result<(Window<'_>, Checked), Halt> {
+    pub fn window(&mut self, t: u64, span: Span) -> Result<(CometWindow<'_>, Checked), Halt> {
         let (layout, before, threads) = (self.layout.clone(), self.census, self.threads);
         let (census, multiplied) =
             threads.both(|| Census::new(&layout, t, before), || self.multiply(t), true);
@@ -104,7 +104,7 @@ impl<'a> Square<'a> {
         bitmap::fill(&mut self.primes, (first / 30) as i64 - 1, self.threads)?;
         let own = Moments::of(&self.primes[1..], self.threads)?;
         census.check(in_blocks, own.count.0)?;
-        let window = Window {
+        let window = CometWindow {
             form: self.form,
             first,
             sums: self.sums.each_ref().map(|sums| &sums[..rows]),

@@ -7,11 +7,11 @@ use goldbach_core::Span;
 use super::delivery::Delivery;
 use super::layout::Layout;
 use super::moments::{Moments, Sums};
-use super::plan::Plan;
+use super::plan::CometPlan;
 use super::run::count_all;
 use super::square::Square;
 use super::summary::{Count, Extremes};
-use super::window::Window;
+use super::window::CometWindow;
 use super::*;
 use crate::count::ntt::lanes::ROW;
 use crate::count::output::Outputs;
@@ -115,7 +115,8 @@ fn a_plan_keeps_within_its_memory_at_any_height() {
             // The census of the primes has no leaner form.
             let memory: u64 = memory + census::Census::footprint(limit as u64);
             for start in [4, limit] {
-                let plan = Plan::new(Span::new(start, limit).unwrap(), threads, memory, 0).unwrap();
+                let plan =
+                    CometPlan::new(Span::new(start, limit).unwrap(), threads, memory, 0).unwrap();
                 let Layout { windows, .. } = &plan.layout;
                 assert!(plan.bytes <= memory && plan.threads <= threads && plan.seconds > 0.0);
                 assert!(u128::from(plan.layout.first_number(windows.start)) <= start);
@@ -150,7 +151,7 @@ fn the_check_sees_one_partition_more_and_one_in_the_wrong_place() {
         lanes.iter().for_each(|&lane| sums[0][0][lane] += 2);
         let sums = [&sums[0][..], &sums[1]];
         let window =
-            Window { form: Form::best(), first: 1200, sums, totals: None, primes: &[0; 33] };
+            CometWindow { form: Form::best(), first: 1200, sums, totals: None, primes: &[0; 33] };
         window.check([Moments::new(2, 12), Moments::NONE, Moments::NONE], span, threads).is_ok()
     };
     assert_eq!([&[3][..], &[3, 0], &[4], &[]].map(passes), [true, false, false, false]);
@@ -160,7 +161,7 @@ fn the_check_sees_one_partition_more_and_one_in_the_wrong_place() {
 fn counts_pass_32_bits() {
     let (sums, totals) = ([[7; ROW]; 16], [[1 << 40; ROW]; 32]);
     let (form, sums, totals) = (Form::best(), [&sums[..]; 2], Some(&totals[..]));
-    let window = Window { form, first: 1200, sums, totals, primes: &[0; 33] };
+    let window = CometWindow { form, first: 1200, sums, totals, primes: &[0; 33] };
     assert_eq!(window.counts(Span::new(1228, 1230).unwrap()), [(1 << 39) + 4; 2]);
 }
 

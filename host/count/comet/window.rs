@@ -23,7 +23,7 @@ pub(super) fn piece_rows(length: usize) -> usize {
 }
 
 /// The even numbers from `first` on, 30 to a row.
-pub(super) struct Window<'a> {
+pub(super) struct CometWindow<'a> {
     pub form: Form,
     pub first: u64,
     /// Together with `totals`, how many ordered pairs of primes from 7 up have each sum.
@@ -34,7 +34,7 @@ pub(super) struct Window<'a> {
     pub primes: &'a [u8],
 }
 
-impl Window<'_> {
+impl CometWindow<'_> {
     /// The window's part of `span`.
     pub fn overlap(&self, span: Span) -> Option<Span> {
         Span::new(self.first.into(), self.last().into()).ok()?.overlap(span)

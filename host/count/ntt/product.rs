@@ -2,7 +2,7 @@
 
 use super::field::{Roots, minus, montgomery, reduce};
 use super::lanes::{LaneKernel, Lanes, ROW, Row};
-use super::tile::Tile;
+use super::tile::Transposed;
 use crate::primes::wheel::{RESIDUES, bit_of};
 
 /// How many rows ahead the factors are fetched.
@@ -58,7 +58,7 @@ fn add_term<V: Lanes>(
     row: usize,
     side: usize,
     lane: usize,
-    sums: &mut Tile,
+    sums: &mut Transposed,
 ) {
     let at = row + 8 * side..row + 8 * side + 8;
     let (left, near, far) =

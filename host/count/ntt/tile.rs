@@ -7,7 +7,7 @@
 use super::field::{Roots, minus, reduce};
 use super::lanes::{Lanes, ROW, Row};
 
-pub(super) type Tile = [Row; ROW];
+pub(super) type Transposed = [Row; ROW];
 
 /// Makes tiles of `rows`, whose first is `node`. Takes values below 8 P, and gives them below P.
 #[inline(always)]

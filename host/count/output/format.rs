@@ -5,6 +5,7 @@ use std::path::Path;
 use goldbach_core::Span;
 
 use super::sizes;
+use crate::platform::paths::has_extension;
 
 /// g(n) is at most the number of primes up to n / 2, and there are 4,118,054,813 up to 10^11.
 const LARGEST_IN_32_BITS: u128 = 200_000_000_000;
@@ -20,10 +21,6 @@ pub(in crate::count) enum Format {
     Npy {
         bytes: usize,
     },
-}
-
-pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }
 
 /// Whether `path` gets plain text, although its extension promises something else.

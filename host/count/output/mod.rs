@@ -2,7 +2,7 @@
 
 mod canvas;
 mod density;
-pub(crate) mod file;
+mod file;
 pub(crate) mod format;
 mod frame;
 mod picture;
@@ -18,6 +18,8 @@ use self::file::OutputFile;
 use self::format::Format;
 use self::frame::{Frame, Size};
 use crate::platform::error::Error;
+use crate::platform::paths::has_extension;
+use crate::platform::stream::is_stream;
 
 /// Takes an n, and g(n), g(n + 2) and so on.
 pub(crate) type Each<'a> = &'a mut (dyn FnMut(u128, &[u64]) + Send);
@@ -40,7 +42,7 @@ impl<'a> Outputs<'a> {
         match path {
             None if size.is_some() => Err(Error::Input("--plot-size needs --plot".into())),
             None => Ok(None),
-            Some(path) if format::has_extension(path, "png") => Ok(Some((path, Size::new(size)?))),
+            Some(path) if has_extension(path, "png") => Ok(Some((path, Size::new(size)?))),
             Some(path) => {
                 Err(Error::Input(format!("--plot writes a PNG, so {path:?} must end in .png")))
             }
@@ -62,7 +64,7 @@ impl<'a> Outputs<'a> {
         whole: Span,
         span: Span,
     ) -> Result<Self, Error> {
-        if let Some(path) = table.filter(|path| format::has_extension(path, "png")) {
+        if let Some(path) = table.filter(|path| has_extension(path, "png")) {
             return Err(Error::Input(format!(
                 "--output writes numbers; for a picture give --plot={}",
                 path.display()
@@ -72,7 +74,7 @@ impl<'a> Outputs<'a> {
             return Err(Error::Input("--output needs a name".into()));
         }
         // Only a trial: a run that is killed leaves no draft of its picture.
-        if let Some((path, _)) = plot.filter(|(path, _)| !file::is_stream(path)) {
+        if let Some((path, _)) = plot.filter(|(path, _)| !is_stream(path)) {
             OutputFile::create(path)?;
         }
         let table = table.map(|path| {

@@ -16,7 +16,7 @@ use crate::platform::error::Error;
 use crate::platform::memory;
 use crate::platform::vector::form::Form;
 use crate::primes::pairs::Pairs;
-use crate::store::counts::parts::{self, Job, PartWriter};
+use crate::store::counts::parts::{self, Division, PartWriter};
 
 /// Seconds of one core for a bit of a row at n = 10^11, and the power of the digits of n with which
 /// that grows. They are fitted to the times in `docs/count.md`.
@@ -43,7 +43,7 @@ impl Run<'_> {
     pub fn count(&self) -> Result<u64, Halt> {
         let Cut { n, modulus, parts } = self.cut;
         let own: Range<u64> = self.cut.parts_of(self.shard);
-        let (job, books) = (Job::new(n, modulus, parts), Books::new(n));
+        let (job, books) = (Division::new(n, modulus, parts), Books::new(n));
         let mut counts: Vec<Option<u64>> = vec![None; parts as usize];
         if let Some(folder) = self.journal {
             for (part, count) in parts::read(folder, job, self.threads.monitor)? {

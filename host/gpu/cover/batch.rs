@@ -3,8 +3,10 @@
 use goldbach_core::Span;
 use goldbach_core::cover::Rule;
 
-use super::tiles::Tiles;
-use crate::gpu::abi::{Job, Kernel, PICK_THREADS, ROWS_AT_START, ROWS_WITHOUT_LEAD, TILES_EACH};
+use super::tiles::TileIndex;
+use crate::gpu::abi::{
+    Kernel, KernelJob, PICK_THREADS, ROWS_AT_START, ROWS_WITHOUT_LEAD, TILES_EACH,
+};
 use crate::gpu::report::ReportBuffer;
 use crate::gpu::rows::Finder;
 use crate::gpu::work;
@@ -28,26 +30,26 @@ fn stage_words(rule: &Rule) -> u32 {
 /// Queues the kernels that fill in the `Anchors` of `job`, whose windows are those of `span`.
 pub(super) fn find_anchors(
     output: &mut ReportBuffer,
-    job: Job,
+    job: KernelJob,
     rule: &Rule,
     span: Span,
     finder: &Finder,
 ) -> Result<(), Error> {
     let rows = |first: u32, words: u32| {
         let depth = u128::from(rule.modulus) * u128::from(first + 32 * words);
-        Job { words, ..job }.at(rule.base(span.first()) - depth)
+        KernelJob { words, ..job }.at(rule.base(span.first()) - depth)
     };
     let is_wide = span.last() > u64::MAX.into();
     let find_leads = if is_wide { Kernel::FindLeads128 } else { Kernel::FindLeads64 };
     for searched in (0..rule.search).step_by((rule.search / STAGES) as usize) {
         let placing = if searched == 0 { job.placing } else { ROWS_WITHOUT_LEAD };
-        let stage = Job { searched, placing, ..rows(searched, stage_words(rule)) };
+        let stage = KernelJob { searched, placing, ..rows(searched, stage_words(rule)) };
         finder.sieve(output, stage)?;
         for strips in output.parts(0..job.strips, work::find_leads(&stage, span.last())) {
             output.launch(find_leads, [strips.len() as u32, job.classes], stage, strips, 0)?;
         }
     }
-    let reach = Job { placing: ROWS_AT_START, ..rows(0, job.words) };
+    let reach = KernelJob { placing: ROWS_AT_START, ..rows(0, job.words) };
     finder.find(output, reach, span.last())?;
     // A row takes some thousand instructions of one thread, so no batch needs a second launch.
     let rows = job.strips * job.classes;
@@ -57,9 +59,9 @@ pub(super) fn find_anchors(
 /// Queues `cover` on every tile that a window of `job` may need.
 pub(super) fn cover(
     output: &mut ReportBuffer,
-    job: Job,
+    job: KernelJob,
     rule: &Rule,
-    tiles: &Tiles,
+    tiles: &TileIndex,
 ) -> Result<(), Error> {
     let step = u64::from(rule.modulus);
     let (from, to) = if job.strips == 1 { (job.skip.into(), job.width) } else { (0, rule.window) };

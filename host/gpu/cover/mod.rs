@@ -13,7 +13,7 @@ use static_assertions::const_assert;
 
 use self::batch::STAGES;
 use self::slot::{CoverSlot, Geometry, Resident};
-use self::tiles::Tiles;
+use self::tiles::TileIndex;
 use super::abi::{COVER_THREADS, MASK_WORDS, MAX_ANCHORS, SIEVE_WORDS, TILE_LANES};
 use super::driver::{Buffer, Gpu, STREAMS};
 use super::rows::Sievers;
@@ -58,7 +58,7 @@ impl LevelTables {
         assert!((1..=32).contains(&lead) && search > 0 && search.is_multiple_of(32 * STAGES));
         assert!(reach.is_multiple_of(32) && reach <= 32 * MASK_WORDS && anchors <= MAX_ANCHORS);
         let words = tiles::words(&rule, &table)?;
-        let tiles = Tiles::cut(&rule, &table, &words);
+        let tiles = TileIndex::cut(&rule, &table, &words);
         let geometry = Arc::new(Geometry { rule, span, tiles, assignment: table.assignment });
         let depth = (DEPTH * reach).max(search / STAGES / CANDIDATES_PER_DEPTH);
         Ok(Self { geometry, sievers: Sievers::new(modulus, depth)?, words })

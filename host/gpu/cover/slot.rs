@@ -6,9 +6,9 @@ use goldbach_core::Span;
 use goldbach_core::cover::{Assignment, Rule};
 
 use super::batch;
-use super::tiles::Tiles;
+use super::tiles::TileIndex;
 use crate::cover::anchors;
-use crate::gpu::abi::{self, Anchors, Head, Job, MAX_CANARIES, NO_LEAD, ROWS_FIXED};
+use crate::gpu::abi::{self, Anchors, Head, KernelJob, MAX_CANARIES, NO_LEAD, ROWS_FIXED};
 use crate::gpu::driver::{Buffer, Gpu};
 use crate::gpu::report::{Readback, ReportBuffer};
 use crate::gpu::rows::Finder;
@@ -24,7 +24,7 @@ pub(super) struct Geometry {
     /// The numbers that it takes.
     pub span: Span,
     pub assignment: Assignment,
-    pub tiles: Tiles,
+    pub tiles: TileIndex,
 }
 
 /// What the slots of one device share of one rule.
@@ -97,7 +97,7 @@ impl CoverSlot {
         })
     }
 
-    fn describe(&self, span: Span) -> Job {
+    fn describe(&self, span: Span) -> KernelJob {
         let Resident { geometry, table, tiles, .. } = level_of(&self.levels, span);
         let (rule, classes) = (geometry.rule, geometry.assignment.classes());
         let base = rule.base(span.first());
@@ -106,7 +106,7 @@ impl CoverSlot {
             entry.row = geometry.row(span, canary.n);
             entry.withheld = std::array::from_fn(|word| (canary.withheld >> (32 * word)) as u32);
         }
-        Job {
+        KernelJob {
             offsets: std::array::from_fn(|class| classes.get(class).copied().unwrap_or(0)),
             step: rule.modulus,
             classes: classes.len() as u32,
@@ -126,7 +126,7 @@ impl CoverSlot {
             lead: rule.lead,
             anchor_count: rule.anchors,
             canaries,
-            ..Job::default()
+            ..KernelJob::default()
         }
         .at(base)
     }

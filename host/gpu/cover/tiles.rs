@@ -6,7 +6,7 @@ use std::ops::Range;
 use goldbach_core::cover::{Row, Rule};
 
 use crate::cover::table::Table;
-use crate::gpu::abi::{MASK_WORDS, TILE_LANES, TILE_WORDS, Tile, digest};
+use crate::gpu::abi::{MASK_WORDS, TILE_LANES, TILE_WORDS, TileEntry, digest};
 use crate::platform::error::Error;
 use crate::platform::memory;
 use crate::platform::parallel::{cores, in_order};
@@ -31,13 +31,13 @@ fn tiled_words(rule: &Rule) -> u32 {
 }
 
 /// The tiles of all rows, by their position in the row.
-pub(super) struct Tiles {
-    pub list: Vec<Tile>,
+pub(super) struct TileIndex {
+    pub list: Vec<TileEntry>,
     /// Entry i is the digest of what the blocks read for the first i tiles.
     digests: Vec<u64>,
 }
 
-impl Tiles {
+impl TileIndex {
     /// Cuts the [`words`] of each row, on all cores.
     pub fn cut(rule: &Rule, table: &Table, words: &[u32]) -> Self {
         let rows = table.assignment.rows();
@@ -70,9 +70,9 @@ impl Tiles {
 
 /// The tiles of the row at `start` in `words`, each with the digest of what a block reads for it.
 /// A tile takes as many words as it has lanes for.
-fn cut_row(rule: &Rule, row: Row, words: &[u32], start: u32) -> Vec<(Tile, u64)> {
+fn cut_row(rule: &Rule, row: Row, words: &[u32], start: u32) -> Vec<(TileEntry, u64)> {
     let row = row.residue << 8 | u32::from(row.served);
-    let empty = |word: u32| Tile { index: start + word, first: 32 * word, words: 0, row };
+    let empty = |word: u32| TileEntry { index: start + word, first: 32 * word, words: 0, row };
     let (mut tiles, mut tile, mut lanes) = (Vec::new(), empty(0), 0);
     for (word, pair) in (0..tiled_words(rule)).zip(words[start as usize..].windows(2)) {
         let bits = u64::from(pair[1]) << 32 | u64::from(pair[0]);
@@ -85,7 +85,7 @@ fn cut_row(rule: &Rule, row: Row, words: &[u32], start: u32) -> Vec<(Tile, u64)>
         (tile.words, lanes) = (tile.words + 1, lanes + open);
     }
     tiles.push(tile);
-    let with_digest = |tile: Tile| {
+    let with_digest = |tile: TileEntry| {
         let stretch = &words[tile.index as usize..][..(tile.words + MASK_WORDS) as usize];
         (tile, digest(&[tile]).wrapping_add(digest(stretch)))
     };

@@ -14,7 +14,7 @@ use cudarc::driver::{DriverError, result};
 use super::context::Context;
 use super::status::Failure;
 use super::timer::Timer;
-use crate::gpu::abi::{Job, Kernel};
+use crate::gpu::abi::{Kernel, KernelJob};
 use crate::gpu::devices::Device;
 use crate::job::timings::{DeviceTimes, Timings};
 use crate::platform::error::Error;
@@ -148,11 +148,11 @@ impl Gpu {
         stream: usize,
         kernel: Kernel,
         [x, y]: [u32; 2],
-        mut job: Job,
+        mut job: KernelJob,
     ) -> Result<(), Error> {
         let (function, stream) = (self.functions[kernel as usize], self.streams[stream]);
         let (block, mut parameters) = ((kernel.threads(), 1, 1), [ptr::from_mut(&mut job).cast()]);
-        // SAFETY: the handles are live and their context is current. Every kernel takes one `Job`,
+        // SAFETY: the handles are live and their context is current. Every kernel takes one `KernelJob`,
         // which the driver copies before it returns.
         self.call("launching a kernel", || unsafe {
             let mut launch =

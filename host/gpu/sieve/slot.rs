@@ -5,7 +5,7 @@ use std::sync::Arc;
 use goldbach_core::{Bin, Record, Span};
 
 use super::shifts::HISTORY;
-use crate::gpu::abi::{Job, Kernel, MAX_PROBES, SCAN_TILE, SIEVE_WORDS};
+use crate::gpu::abi::{Kernel, KernelJob, MAX_PROBES, SCAN_TILE, SIEVE_WORDS};
 use crate::gpu::driver::{Buffer, Gpu};
 use crate::gpu::report::{Readback, ReportBuffer};
 use crate::gpu::rows::Finder;
@@ -36,7 +36,7 @@ pub(super) struct SieveSlot {
     output: ReportBuffer,
     planes: Buffer,
     /// Those of the span that was started last.
-    job: Job,
+    job: KernelJob,
     watch: Option<SieveWatch>,
 }
 
@@ -53,13 +53,13 @@ fn cut(width: u64, sieving: Sieving) -> (u32, u32) {
 }
 
 /// The planes that Phase 1 needs for `span`, less their address.
-pub(super) fn planes(span: Span, sieving: Sieving) -> Job {
+pub(super) fn planes(span: Span, sieving: Sieving) -> KernelJob {
     let step = sieving.step();
     let first_bit = (span.first() / u128::from(step)).saturating_sub(HISTORY.into());
     let origin = u128::from(step) * (first_bit - first_bit % 32);
     let width = (span.last() - origin) as u64 + 1;
     let (strips, words) = cut(width, sieving);
-    let job = Job {
+    let job = KernelJob {
         offsets: RESIDUES.map(u32::from),
         step: step as u32,
         classes: RESIDUES.len() as u32,
@@ -68,7 +68,7 @@ pub(super) fn planes(span: Span, sieving: Sieving) -> Job {
         stride: 32 * step * u64::from(words),
         skip: (span.first() - origin) as u32,
         width,
-        ..Job::default()
+        ..KernelJob::default()
     };
     job.at(origin)
 }
@@ -87,7 +87,7 @@ impl SieveSlot {
         Ok(Self {
             output: ReportBuffer::new(gpu, stream, resident.primes.len())?,
             planes: Buffer::new(gpu, bytes, "the sieve of a segment")?,
-            job: Job::default(),
+            job: KernelJob::default(),
             watch: None,
         })
     }
@@ -126,7 +126,7 @@ impl SieveSlot {
     pub fn rehearse(&mut self, resident: &Resident, span: Span) -> Result<(), Error> {
         let job = self
             .output
-            .begin(Job { bits: self.planes.address, ..planes(span, resident.sieving) })?;
+            .begin(KernelJob { bits: self.planes.address, ..planes(span, resident.sieving) })?;
         resident.finder.sieve(&mut self.output, job)?;
         self.output.end(0)
     }
@@ -143,7 +143,7 @@ impl SieveSlot {
     ) -> Result<(), Error> {
         let Resident { plan, sieving, finder, lists, digest, .. } = resident;
         let watch = self.watch.insert(guards.watch_sieve(span, *sieving, MAX_PROBES as usize));
-        let mut job = Job {
+        let mut job = KernelJob {
             bits: self.planes.address,
             lists: lists.address,
             histogram: plan.histogram.into(),

@@ -42,7 +42,8 @@ fn run_again<'a>(options: impl IntoIterator<Item = &'a str>) {
     let (thread, own) = (std::thread::current(), std::env::current_exe().unwrap());
     let mut command = goldbach_sim::command(options, own).unwrap();
     command.args(["--exact", thread.name().unwrap()]);
-    let output = command.env(INNER, "").env_remove("CUDA_VISIBLE_DEVICES").output().unwrap();
+    goldbach_sim::forget_launchers(&mut command);
+    let output = command.env(INNER, "").output().unwrap();
     let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success() && said.contains("1 passed"), "{command:?}:\n{said}");
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use goldbach_core::{PROOF_BOUND, is_prime};
 
 use super::simulated;
-use crate::gpu::abi::{Job, SIEVE_WORDS};
+use crate::gpu::abi::{KernelJob, SIEVE_WORDS};
 use crate::gpu::driver::{Buffer, Gpu};
 use crate::gpu::known_answers::{self, EDGES};
 use crate::gpu::report::ReportBuffer;
@@ -14,18 +14,18 @@ use crate::primes::tiles::Primes;
 use crate::primes::wheel::RESIDUES;
 
 /// Two strips of a class for each of `offsets`.
-fn rows(step: u32, offsets: &[u32], words: u32, centre: u128) -> Job {
+fn rows(step: u32, offsets: &[u32], words: u32, centre: u128) -> KernelJob {
     let stride = 32 * u64::from(step * words);
     // The rows straddle the centre, unless they would leave the range of 128 bits.
     let origin = centre.saturating_sub((stride / 2).into()).min(u128::MAX - 2 * u128::from(stride));
-    let job = Job {
+    let job = KernelJob {
         offsets: std::array::from_fn(|class| offsets.get(class).copied().unwrap_or(0)),
         classes: offsets.len() as u32,
         strips: 2,
         step,
         words,
         stride,
-        ..Job::default()
+        ..KernelJob::default()
     };
     job.at(origin - origin % u128::from(step))
 }
@@ -33,15 +33,15 @@ fn rows(step: u32, offsets: &[u32], words: u32, centre: u128) -> Job {
 /// Runs `kernels` on rows of ones, and demands that they leave the bits of what is `kept`.
 fn compare(
     gpu: &Arc<Gpu>,
-    job: Job,
-    kernels: impl Fn(&mut ReportBuffer, Job),
+    job: KernelJob,
+    kernels: impl Fn(&mut ReportBuffer, KernelJob),
     kept: impl Fn(u128) -> bool,
 ) {
     let plane = (job.strips * job.words) as usize;
     let ones = vec![u32::MAX; job.classes as usize * plane];
     let (bits, mut output) =
         (Buffer::of(gpu, &ones, "rows").unwrap(), ReportBuffer::new(gpu, 0, 0).unwrap());
-    let job = output.begin(Job { bits: bits.address, ..job }).unwrap();
+    let job = output.begin(KernelJob { bits: bits.address, ..job }).unwrap();
     kernels(&mut output, job);
     output.end(0).unwrap();
     output.report().unwrap();
@@ -55,7 +55,7 @@ fn compare(
 }
 
 /// Compares the sieve with the definition: 1 and the proper multiples of `primes` go.
-fn compare_sieve(gpu: &Arc<Gpu>, job: Job, sievers: &Sievers, primes: &[u128]) {
+fn compare_sieve(gpu: &Arc<Gpu>, job: KernelJob, sievers: &Sievers, primes: &[u128]) {
     let origin = job.origin();
     let mut struck = vec![false; 2 * job.stride as usize];
     struck[1] = origin == 0;
@@ -65,7 +65,7 @@ fn compare_sieve(gpu: &Arc<Gpu>, job: Job, sievers: &Sievers, primes: &[u128]) {
         (first..struck.len()).step_by(p as usize).for_each(|at| struck[at] = true);
     }
     let finder = sievers.install(gpu).unwrap();
-    let sieve = |output: &mut ReportBuffer, job: Job| finder.sieve(output, job).unwrap();
+    let sieve = |output: &mut ReportBuffer, job: KernelJob| finder.sieve(output, job).unwrap();
     compare(gpu, job, sieve, |n| !struck[(n - origin) as usize]);
 }
 
@@ -117,12 +117,14 @@ fn the_oracles_agree_with_the_core_on_every_number_near_each_edge() {
     simulated(2, |gpu| {
         // With a step of 1, a row has even numbers, and 0 and 1. 65 words are more than one block's.
         for (centre, words) in [(0, 65), (1 << 32, 65), (1 << 63, 20), ((1 << 64) - 960, 20)] {
-            let narrow =
-                |output: &mut ReportBuffer, job: Job| prove(output, job, u64::MAX.into()).unwrap();
+            let narrow = |output: &mut ReportBuffer, job: KernelJob| {
+                prove(output, job, u64::MAX.into()).unwrap()
+            };
             compare(gpu, rows(1, &[0], words, centre), narrow, is_prime);
         }
         for centre in [0, 1 << 96].into_iter().chain(EDGES) {
-            let wide = |output: &mut ReportBuffer, job: Job| prove(output, job, u128::MAX).unwrap();
+            let wide =
+                |output: &mut ReportBuffer, job: KernelJob| prove(output, job, u128::MAX).unwrap();
             compare(gpu, rows(1, &[1], 20, centre), wide, is_prime);
         }
     });

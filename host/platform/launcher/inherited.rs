@@ -52,16 +52,42 @@ pub(super) fn is_inherited(name: &str, env: Environment, task: Option<&Task>) ->
 /// Whether Slurm runs this command once, whatever the step's variables say: in a batch script, or
 /// in the shell of `srun --pty`, whose other tasks get no input.
 fn is_alone(env: Environment, task: Option<&Task>) -> bool {
-    let is = |name: &str, value: &str| env(name).is_some_and(|text| text == value);
-    let is_special = |id: String| !id.parse().is_ok_and(|id: u32| id < FIRST_SPECIAL_STEP);
-    // Slurm renews this list of the node's tasks for a batch script too.
-    let is_only_task = is("SLURM_GTIDS", "0") && tasks_on_node(env).is_some_and(|tasks| tasks > 1);
-    let is_batch_script = task.is_some_and(|task| task.is_batch_script) || is_only_task;
-    let is_typed = env("SLURM_PTY_PORT").is_some()
-        && task.map_or(is("SLURM_PROCID", "0"), |task| task.is_typed_into);
-    let has_others = !is("SLURM_STEP_NUM_TASKS", "1");
-    let is_no_step = env("SLURM_STEP_ID").is_some_and(is_special);
-    is_batch_script || has_others && (is_no_step || is_typed)
+    if is_batch_script(env, task) {
+        return true;
+    }
+    // A step of one task says nothing wrong of this process, whichever launch it describes.
+    if env("SLURM_STEP_NUM_TASKS").as_deref() == Some("1") {
+        return false;
+    }
+    has_special_step(env) || is_typed_into_a_shell(env, task)
+}
+
+fn is_batch_script(env: Environment, task: Option<&Task>) -> bool {
+    if task.is_some_and(|task| task.is_batch_script) {
+        return true;
+    }
+    // Slurm renews the list of this node's tasks for a batch script, but not the step's count of them.
+    let is_only_task = env("SLURM_GTIDS").as_deref() == Some("0");
+    is_only_task && tasks_on_node(env).is_some_and(|tasks| tasks > 1)
+}
+
+fn has_special_step(env: Environment) -> bool {
+    match env("SLURM_STEP_ID").map(|id| id.parse::<u32>()) {
+        None => false,
+        Some(Ok(id)) => id >= FIRST_SPECIAL_STEP,
+        Some(Err(_)) => true,
+    }
+}
+
+fn is_typed_into_a_shell(env: Environment, task: Option<&Task>) -> bool {
+    if env("SLURM_PTY_PORT").is_none() {
+        return false;
+    }
+    match task {
+        Some(task) => task.is_typed_into,
+        // Only the first task has the terminal.
+        None => env("SLURM_PROCID").as_deref() == Some("0"),
+    }
 }
 
 /// This node's entry in the step's list of task counts, where `2(x3),1` means 2, 2, 2, 1.

@@ -6,10 +6,11 @@ use std::path::Path;
 use goldbach_core::Span;
 use tempfile::TempDir;
 
-use super::target::Target;
+use super::destination::Destination;
 use super::writer::{Sink, Writer};
 use crate::job::monitor::Monitor;
 use crate::platform::error::Error;
+use crate::platform::lock;
 
 fn span(first: u128, last: u128) -> Span {
     Span::new(first, last).unwrap()
@@ -18,12 +19,12 @@ fn span(first: u128, last: u128) -> Span {
 /// A writer for [4, `limit`] that holds no lock.
 fn unlocked(path: &Path, limit: u128, resume: bool) -> Writer {
     let monitor = Monitor::default();
-    let target = Target::inspect(path, span(4, limit), resume, &monitor).unwrap();
+    let target = Destination::inspect(path, span(4, limit), resume, &monitor).unwrap();
     let writer = target.prepare(&monitor).unwrap().start().unwrap();
     let unlock = |sink: &mut Sink, _| match sink {
         Sink::File(file, old) => {
-            old.iter().try_for_each(|(_, old)| old.file().unlock())?;
-            file.file().unlock()
+            old.iter().try_for_each(|(_, old)| lock::release(old.file()))?;
+            lock::release(file.file())
         }
         Sink::Stream(_) => Ok(()),
     };
@@ -63,7 +64,7 @@ fn the_writer_that_comes_second_to_a_line_fails_and_spoils_nothing() {
 fn a_job_that_never_starts_does_not_remove_what_another_has_begun() {
     let (folder, monitor) = (TempDir::new().unwrap(), Monitor::default());
     let path = folder.path().join("c");
-    let target = Target::inspect(&path, span(4, 20), true, &monitor).unwrap();
+    let target = Destination::inspect(&path, span(4, 20), true, &monitor).unwrap();
     let prepared = target.prepare(&monitor).unwrap();
     fs::write(&path, "theirs").unwrap();
     is_refused(prepared.start().map(drop));

@@ -9,7 +9,7 @@ use goldbach_core::Span;
 
 use super::line::{self, LONGEST_LINE};
 use crate::job::spans::SpanSet;
-use crate::platform::durable::{AppendFile, Draft};
+use crate::platform::durable::{self, AppendFile, Draft};
 use crate::platform::error::Error;
 use crate::platform::parallel::lock;
 use crate::store::evidence::{Item, Reader};
@@ -90,7 +90,7 @@ impl Writer {
 
     /// Puts the lines so far on disk.
     pub fn save(&self) -> Result<(), Error> {
-        self.disk.as_ref().map_or(Ok(()), File::sync_data).map_err(Error::file(&self.path))
+        self.disk.as_ref().map_or(Ok(()), durable::sync_data).map_err(Error::file(&self.path))
     }
 
     /// `whole` says that the range is verified, so that no line may be missing.

@@ -11,7 +11,8 @@ use crate::job::monitor::Monitor;
 use crate::job::shard::Shard;
 use crate::platform::durable::{self, AppendFile, Draft};
 use crate::platform::error::Error;
-use crate::store::format::{self, has_extension};
+use crate::platform::paths::has_extension;
+use crate::store::format;
 use crate::store::sealed::{self, Damage, Refusal, Seal};
 
 const VERSION: u64 = 1;
@@ -109,6 +110,6 @@ impl OwnFile {
 
     /// Once this returns, all lines outlast a power cut.
     pub fn sync(&self) -> Result<(), Error> {
-        self.file.file().sync_data().map_err(Error::file(&self.path))
+        durable::sync_data(self.file.file()).map_err(Error::file(&self.path))
     }
 }

@@ -19,13 +19,13 @@ const SYNC_EVERY: Duration = Duration::from_secs(1);
 
 /// The number, and how its partitions are cut into parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Job {
+pub(crate) struct Division {
     n: Decimal,
     modulus: Decimal,
     parts: Decimal,
 }
 
-impl Job {
+impl Division {
     pub fn new(n: u64, modulus: u64, parts: u64) -> Self {
         let [n, modulus, parts] = [n, modulus, parts].map(|value| Decimal(value.into()));
         Self { n, modulus, parts }
@@ -40,11 +40,17 @@ struct Line {
 
 /// Each part of `job` that the journals in `folder` have, once, with its count. The journals of other
 /// numbers are passed over.
-pub(crate) fn read(folder: &Path, job: Job, monitor: &Monitor) -> Result<Vec<(u64, u64)>, Error> {
+pub(crate) fn read(
+    folder: &Path,
+    job: Division,
+    monitor: &Monitor,
+) -> Result<Vec<(u64, u64)>, Error> {
     let n: u128 = job.n.0;
     let mut parts: BTreeMap<u64, (u64, PathBuf)> = BTreeMap::new();
     let mut refusal: Option<Error> = None;
-    let take = |path: &Path, theirs: &Job, Line { part: Decimal(part), count: Decimal(count) }| {
+    let take = |path: &Path,
+                theirs: &Division,
+                Line { part: Decimal(part), count: Decimal(count) }| {
         if *theirs != job {
             refusal = Some(Error::Input(format!(
                 "{} cuts {n} into other parts than this release does; use the release that wrote \
@@ -68,7 +74,7 @@ pub(crate) fn read(folder: &Path, job: Job, monitor: &Monitor) -> Result<Vec<(u6
         }
         Ok(())
     };
-    read_folder(folder, COUNT_FORMAT, monitor, |theirs: &Job| theirs.n == job.n, take)?;
+    read_folder(folder, COUNT_FORMAT, monitor, |theirs: &Division| theirs.n == job.n, take)?;
     match refusal {
         Some(error) => Err(error),
         None => Ok(parts.into_iter().map(|(part, (count, _))| (part, count)).collect()),
@@ -82,7 +88,7 @@ pub(crate) struct PartWriter {
 }
 
 impl PartWriter {
-    pub fn create(folder: &Path, job: Job, shard: Option<Shard>) -> Result<Self, Error> {
+    pub fn create(folder: &Path, job: Division, shard: Option<Shard>) -> Result<Self, Error> {
         let file = OwnFile::create(folder, COUNT_FORMAT, job, shard)?;
         Ok(Self { file, synced: Instant::now() })
     }

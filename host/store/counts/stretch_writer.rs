@@ -76,6 +76,6 @@ impl StretchWriter {
     fn sync_counts(&mut self) -> Result<(), Error> {
         self.counts.flush().map_err(Error::file(&self.path))?;
         self.synced = self.length;
-        self.counts.get_ref().sync_data().map_err(Error::file(&self.path))
+        durable::sync_data(self.counts.get_ref()).map_err(Error::file(&self.path))
     }
 }

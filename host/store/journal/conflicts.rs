@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 
 use goldbach_core::{Record, Tally};
 
-use super::folder::{Source, Stored, sources};
+use super::folder::{Statement, Stored, sources};
 use super::sums::false_cycles;
 use super::unresolved::{Unresolved, standing};
-use crate::job::Method;
 use crate::job::spans::{hull, is_within};
 use crate::store::conflict::Conflict;
 use crate::store::format::mix;
@@ -26,39 +25,39 @@ pub(crate) fn compare(files: &[Stored]) -> (Vec<Unresolved<'_>>, Vec<Conflict>) 
 }
 
 fn among_entries(files: &[Stored]) -> Vec<Conflict> {
-    let mut all: Vec<Source> = sources(files).collect();
+    let mut all: Vec<Statement> = sources(files).collect();
     all.sort_by_key(|source| source.entry.span);
     all.dedup_by(|a, b| (a.entry, a.options) == (b.entry, b.options));
 
     let mut conflicts = Vec::new();
     for (index, a) in all.iter().enumerate() {
-        let overlaps = |b: &&Source| b.entry.span.first() <= a.entry.span.last();
+        let overlaps = |b: &&Statement| b.entry.span.first() <= a.entry.span.last();
         for b in all[index + 1..].iter().take_while(overlaps) {
             conflicts.extend(on_least_p(a, b).or_else(|| on_least_p(b, a)));
             conflicts.extend(on_a_part(a, b).or_else(|| on_a_part(b, a)));
         }
     }
 
-    all.retain(|source| source.options.method == Method::Sieve);
+    all.retain(|source| source.options.has_statistics());
     conflicts.extend(on_sums("primes", &all, |source| Some(source.entry.tally.primes)));
     conflicts.extend(on_sums("histogram", &all, |source| {
         source.options.histogram.then(|| weighted_sum(&source.entry.tally))
     }));
-    let p_small = |source: &Source| source.options.p_small.map(|p| p.0);
+    let p_small = |source: &Statement| source.options.p_small.map(|p| p.0);
     for bound in all.iter().map(p_small).collect::<BTreeSet<_>>() {
         let count =
-            |source: &Source| (p_small(source) == bound).then_some(source.entry.tally.phase2);
+            |source: &Statement| (p_small(source) == bound).then_some(source.entry.tally.phase2);
         conflicts.extend(on_sums("phase2", &all, count));
     }
     conflicts
 }
 
-/// Each record and each bin of `a` states some p(n), which `b` may rule out.
-fn on_least_p(a: &Source, b: &Source) -> Option<Conflict> {
-    let stated = |source: &Source| -> Vec<Record> {
+/// Each record, bin and hard number of `a` states some p(n), which `b` may rule out.
+fn on_least_p(a: &Statement, b: &Statement) -> Option<Conflict> {
+    let stated = |source: &Statement| -> Vec<Record> {
         let tally = &source.entry.tally;
         let firsts = tally.histogram().iter().map(|(&p, bin)| Record { n: bin.first, p });
-        tally.records().iter().copied().chain(firsts).collect()
+        tally.records().iter().copied().chain(firsts).chain(tally.hard()).collect()
     };
     let theirs = &b.entry.tally;
     let is_ruled_out = |&Record { n, p }: &Record| {
@@ -73,24 +72,25 @@ fn on_least_p(a: &Source, b: &Source) -> Option<Conflict> {
 }
 
 /// A part cannot hold more primes than the whole.
-fn on_a_part(part: &Source, whole: &Source) -> Option<Conflict> {
+fn on_a_part(part: &Statement, whole: &Statement) -> Option<Conflict> {
     let (inner, outer) = (part.entry, whole.entry);
     let is_part = inner.span != outer.span && is_within(inner.span, outer.span);
-    (is_part && whole.options.method == Method::Sieve && inner.tally.primes > outer.tally.primes)
-        .then(|| {
+    (is_part && whole.options.has_statistics() && inner.tally.primes > outer.tally.primes).then(
+        || {
             let cause = format!("{} is said to have more primes than {}", inner.span, outer.span);
             Conflict::new(outer.span, "primes", cause, [part.path, whole.path])
-        })
+        },
+    )
 }
 
 /// Compares a `count` that some of `all` have, wherever they cut one span in two ways.
 fn on_sums(
     kind: &'static str,
-    all: &[Source],
-    count: impl Fn(&Source) -> Option<u128>,
+    all: &[Statement],
+    count: impl Fn(&Statement) -> Option<u128>,
 ) -> Vec<Conflict> {
     let counted = |&source| Some((source, count(&source)?));
-    let all: Vec<(Source, u128)> = all.iter().filter_map(counted).collect();
+    let all: Vec<(Statement, u128)> = all.iter().filter_map(counted).collect();
     let counts: Vec<_> = all.iter().map(|(source, count)| (source.entry.span, *count)).collect();
     let conflict = |cycle: BTreeSet<usize>| {
         let span = cycle.iter().map(|&index| counts[index].0).reduce(hull)?;

@@ -15,7 +15,8 @@ use crate::job::monitor::Monitor;
 use crate::job::spans::SpanSet;
 use crate::platform::error::Error;
 use crate::platform::parallel;
-use crate::store::format::{has_extension, list};
+use crate::platform::paths::has_extension;
+use crate::store::format::list;
 use crate::store::receipts;
 use crate::store::sealed::{self, Refusal};
 
@@ -109,27 +110,29 @@ pub(crate) fn headers(files: &[Stored]) -> impl Iterator<Item = (&PathBuf, &Head
 
 /// An entry, with the file and the options under which it stands.
 #[derive(Clone, Copy)]
-pub(super) struct Source<'a> {
+pub(super) struct Statement<'a> {
     pub path: &'a Path,
     pub options: &'a JobOptions,
     pub entry: &'a Entry,
 }
 
-impl Source<'_> {
+impl Statement<'_> {
     /// The most that p(n) can be, by the word of this entry, which holds `n`.
     pub fn most_p(&self, n: u128) -> u128 {
         let records = self.entry.tally.records();
         let record = records[..records.partition_point(|record| record.n <= n)].last();
-        record.map_or(u128::MAX, |record| record.p.into()).min(self.options.bound()).min(n / 2)
+        let if_hard: Option<u64> = self.entry.tally.hard_p(n).or(self.options.hard_above());
+        let bounds = [record.map(|record| record.p), if_hard].into_iter().flatten();
+        bounds.map(u128::from).fold(self.options.bound().min(n / 2), u128::min)
     }
 }
 
-pub(super) fn sources(files: &[Stored]) -> impl Iterator<Item = Source<'_>> {
+pub(super) fn sources(files: &[Stored]) -> impl Iterator<Item = Statement<'_>> {
     files.iter().flat_map(|Stored { path, journal, .. }| {
         let options = journal.header.as_ref().map(|header| &header.options);
         journal
             .entries
             .iter()
-            .filter_map(move |entry| Some(Source { path, options: options?, entry }))
+            .filter_map(move |entry| Some(Statement { path, options: options?, entry }))
     })
 }

@@ -13,7 +13,8 @@ use crate::store::format;
 use crate::store::sealed::{self, Seal};
 
 pub(crate) const FORMAT: &str = sealed::RANGE_FORMAT;
-pub(super) const VERSION: u64 = 1;
+/// Version 2 adds the hard numbers. A journal without them is written as version 1, for older releases.
+pub(super) const VERSION: u64 = 2;
 
 /// Who wrote a file, and for which job.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,7 +58,8 @@ impl Header {
     /// The line with its end, and the seal for the lines under it.
     pub(super) fn render(&self) -> (String, Seal) {
         let Self { id, program, range, shard, options } = self.clone();
-        let (format, version, proof) = (FORMAT.into(), VERSION, Proof::up_to(range.last()));
+        let version: u64 = if options.hard.is_some() { VERSION } else { 1 };
+        let (format, proof) = (FORMAT.into(), Proof::up_to(range.last()));
         let (start, limit) = (Decimal(range.first()), Decimal(range.last()));
         Seal::NONE.close(&HeaderLine {
             format,
@@ -74,8 +76,10 @@ impl Header {
 
     pub(super) fn parse(text: &str) -> Result<Self, String> {
         let HeaderLine { id, program, start, limit, shard, options, .. } = format::parse(text)?;
-        if options.method == Method::Cover && (options.records || options.histogram) {
-            return Err("cover has no records and no histogram".into());
+        if options.method == Method::Cover
+            && (options.records || options.histogram || options.hard.is_some())
+        {
+            return Err("cover has no records, no histogram and no hard numbers".into());
         }
         Ok(Self { id, program, range: format::span(start, limit)?, shard, options })
     }
@@ -115,7 +119,7 @@ struct UnresolvedLine {
     unresolved: Decimal,
 }
 
-/// Records and bins give n as its distance from `start`, which high in the range halves the line.
+/// Records, bins and hard numbers give n as its distance from `start`, which high in the range halves the line.
 #[derive(Serialize, Deserialize)]
 struct EntryLine {
     start: Decimal,
@@ -130,6 +134,9 @@ struct EntryLine {
     /// p, the first n, and the count.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     histogram: Vec<(u64, Decimal, Decimal)>,
+    /// p and n.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    hard: Vec<(u64, Decimal)>,
 }
 
 impl EntryLine {
@@ -137,13 +144,16 @@ impl EntryLine {
         // A stray n from a faulty worker wraps, and the reader then refuses the line.
         let offset = |n: u128| Decimal(n.wrapping_sub(span.first()));
         let bin = |(&p, bin): (&u64, &Bin)| (p, offset(bin.first), Decimal(bin.count));
+        let pair = |record: Record| (record.p, offset(record.n));
+        let records: &[Record] = if options.has_statistics() { tally.records() } else { &[] };
         Self {
             start: Decimal(span.first()),
             end: Decimal(span.last()),
             evens: Decimal(tally.evens),
             phase2: Decimal(tally.phase2),
-            primes: (options.method == Method::Sieve).then_some(Decimal(tally.primes)),
-            records: tally.records().iter().map(|record| (record.p, offset(record.n))).collect(),
+            primes: options.has_statistics().then_some(Decimal(tally.primes)),
+            records: records.iter().copied().map(pair).collect(),
+            hard: tally.hard().map(pair).collect(),
             histogram: tally.histogram().iter().map(bin).collect(),
         }
     }
@@ -156,21 +166,30 @@ impl EntryLine {
         tally.primes = self.primes.unwrap_or_default().0;
         let mut counts = self.histogram.iter().map(|&(_, _, Decimal(count))| count);
         let binned = counts.try_fold(0, u128::checked_add);
-        let sieve = options.method == Method::Sieve;
+        let (counts, least_hard) =
+            (options.has_statistics(), options.hard_above().unwrap_or(u64::MAX));
         if tally.evens != span.evens()
             || tally.phase2 > tally.evens
             || tally.primes > tally.evens + u128::from(span.first() == 4)
-            || (self.primes.is_some(), !self.records.is_empty()) != (sieve, sieve)
+            || (self.primes.is_some(), !self.records.is_empty()) != (counts, counts)
+            || self.hard.iter().any(|&(p, _)| p <= least_hard)
             || binned != Some(if options.histogram { tally.evens } else { 0 })
         {
             return Err(format!("the counts do not fit {span}"));
         }
         let member = |Decimal(offset): Decimal| {
             let n = span.first().checked_add(offset).filter(|&n| span.contains(n));
-            n.ok_or_else(|| format!("a record or a bin lies outside {span}"))
+            n.ok_or_else(|| format!("a record, a bin or a hard number lies outside {span}"))
         };
         for (p, n) in self.records {
             tally.note(Record { n: member(n)?, p });
+        }
+        for (p, n) in self.hard {
+            let hard = Record { n: member(n)?, p };
+            tally.add_hard(hard);
+            if !counts {
+                tally.note(hard);
+            }
         }
         for (p, first, Decimal(count)) in self.histogram {
             tally.add_bin(p, Bin { count, first: member(first)? });

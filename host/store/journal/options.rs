@@ -11,9 +11,12 @@ pub(crate) struct JobOptions {
     pub method: Method,
     pub records: bool,
     pub histogram: bool,
-    /// Under `sieve` alone, where it defines the Phase 2 count.
+    /// Only with statistics, where it defines the Phase 2 count.
     pub p_small: Option<Decimal>,
     pub p_max: Option<Decimal>,
+    /// The entries list every n whose p(n) exceeds this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hard: Option<Decimal>,
 }
 
 impl JobOptions {
@@ -24,9 +27,20 @@ impl JobOptions {
             method: plan.method,
             records: plan.records,
             histogram: plan.histogram,
-            p_small: (plan.method == Method::Sieve).then_some(p_small),
+            p_small: plan.has_statistics().then_some(p_small),
             p_max: job.p_max.map(|p| Decimal(p.into())),
+            hard: plan.hard.map(|p| Decimal(p.into())),
         }
+    }
+
+    /// Whether the entries count primes and hold all records. Under `--hard` alone they do not.
+    pub fn has_statistics(&self) -> bool {
+        self.method == Method::Sieve && (self.hard.is_none() || self.records || self.histogram)
+    }
+
+    /// The bound above which the entries list the hard numbers, if they do.
+    pub fn hard_above(&self) -> Option<u64> {
+        self.hard.map(|Decimal(p)| u64::try_from(p).unwrap_or(u64::MAX))
     }
 
     /// The bound on p.
@@ -35,9 +49,12 @@ impl JobOptions {
     }
 
     /// Why a run on these options cannot use work done on the `old` ones, if it cannot. What holds
-    /// under one bound on p holds under any larger one.
+    /// under one bound on p holds under any larger one, and a list of hard numbers holds those above
+    /// any larger bound.
     pub fn conflict(&self, old: &Self) -> Option<String> {
+        let is_raised = old.hard.is_some() && old.hard_above() <= self.hard_above();
         let usable = Self {
+            hard: if is_raised { self.hard } else { old.hard },
             p_max: if old.bound() <= self.bound() { self.p_max } else { old.p_max },
             ..*old
         };
@@ -57,12 +74,13 @@ impl JobOptions {
     }
 
     /// Each option's name, and what follows the name if it is given.
-    fn options(&self) -> [(&'static str, Option<String>); 5] {
+    fn options(&self) -> [(&'static str, Option<String>); 6] {
         let number = |value: Option<Decimal>| value.map(|Decimal(n)| format!("={n}"));
         [
             ("--method", Some(format!("={}", self.method))),
             ("--records", self.records.then(String::new)),
             ("--histogram", self.histogram.then(String::new)),
+            ("--hard", number(self.hard)),
             ("--p-small", number(self.p_small)),
             ("--p-max", number(self.p_max)),
         ]

@@ -1,7 +1,7 @@
 //! Adds up entries that may overlap. A tally cannot be split, so each entry counts whole or not at
 //! all, and what is then left over is named instead of guessed.
 
-use goldbach_core::{Span, Tally};
+use goldbach_core::{Record, Span, Tally};
 
 use super::entry::Entry;
 use crate::job::Method;
@@ -45,7 +45,16 @@ pub(crate) struct Totals {
 impl Totals {
     /// `entries` cover `done`, and maybe more.
     pub fn new<'a>(entries: impl Iterator<Item = &'a Entry>, done: &SpanSet) -> Self {
-        let inside: Vec<&Entry> = entries.filter(|entry| done.contains(entry.span)).collect();
+        let mut tally = Tally::default();
+        let mut inside: Vec<&Entry> = Vec::new();
+        for entry in entries {
+            // A list of hard numbers can be cut anywhere.
+            let is_done = |hard: &Record| Span::new(hard.n, hard.n).is_ok_and(|n| done.contains(n));
+            entry.tally.hard().filter(is_done).for_each(|hard| tally.add_hard(hard));
+            if done.contains(entry.span) {
+                inside.push(entry);
+            }
+        }
         let chosen = disjoint(inside.iter().copied());
         let left_by = |entries: &[&Entry]| -> Vec<Span> {
             let held: SpanSet = entries.iter().map(|entry| entry.span).collect();
@@ -53,7 +62,6 @@ impl Totals {
         };
         let (uncounted, lacks_records) = (left_by(&chosen), !left_by(&inside).is_empty());
 
-        let mut tally = Tally::default();
         chosen.iter().for_each(|entry| tally.merge(&entry.tally));
         inside
             .iter()
@@ -66,8 +74,9 @@ impl Totals {
     /// Adds them to an outcome that counts other numbers.
     pub fn add_to(self, outcome: &mut Outcome) {
         outcome.tally.merge(&self.tally);
-        // All that `cover` counts besides is its visits to Phase 2, which describe no number.
-        if outcome.method == Method::Sieve {
+        outcome.tally.raise_hard(outcome.hard_above.unwrap_or(u64::MAX));
+        // Without statistics, all that is counted besides is the visits to Phase 2, which describe no number.
+        if outcome.method == Method::Sieve && !outcome.lacks_statistics {
             outcome.uncounted = self.uncounted;
             outcome.lacks_records = self.lacks_records;
         }

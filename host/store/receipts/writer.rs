@@ -7,7 +7,7 @@ use std::{fs, io, mem};
 use goldbach_core::Span;
 
 use super::line::{self, MOST_EVENS, Parameters, Receipt};
-use crate::platform::durable::{AppendFile, Draft};
+use crate::platform::durable::{self, AppendFile, Draft};
 use crate::platform::error::Error;
 use crate::platform::parallel::lock;
 
@@ -56,7 +56,7 @@ impl Writer {
         let saved = match &mut *file {
             Err(cause) => Err(io::Error::other(cause.clone())),
             Ok(_) if text.is_empty() => Ok(()),
-            Ok(file) => file.append(&text).and_then(|()| file.file().sync_data()),
+            Ok(file) => file.append(&text).and_then(|()| durable::sync_data(file.file())),
         };
         saved.inspect_err(|error| *file = Err(error.to_string())).map_err(Error::file(&self.path))
     }

@@ -39,6 +39,17 @@ pub fn command(
     Ok(command)
 }
 
+/// Keeps the variables of a batch job or an MPI launch from `command`, since tests may run within one.
+pub fn forget_launchers(command: &mut Command) {
+    const PREFIXES: [&str; 9] =
+        ["SLURM", "OMPI_", "PMI", "MPI_", "PALS_", "PBS_", "LSB_", "CUDA_VISIBLE_", "SBATCH_"];
+    for (name, _) in env::vars_os() {
+        if PREFIXES.iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
+            command.env_remove(name);
+        }
+    }
+}
+
 /// A folder in which the shared library goes by the driver's names.
 fn driver_folder() -> io::Result<PathBuf> {
     let own = env::current_exe()?;

@@ -18,7 +18,7 @@ mod sass;
 mod settings;
 mod stop;
 
-pub use command::command;
+pub use command::{command, forget_launchers};
 pub use counters::{Counters, Line, Profile};
 pub use device::{Device, Module};
 pub use exec::{Schedule, Shape};

@@ -16,6 +16,7 @@ use super::line::{Header, Item};
 use crate::job::spans::hull;
 use crate::platform::durable::{self, Draft};
 use crate::platform::error::Error;
+use crate::platform::lock::try_lock;
 use crate::platform::parallel::lock;
 use crate::store::sealed::Seal;
 
@@ -27,7 +28,7 @@ mod tests;
 const ROOM: u64 = 256 << 10;
 
 pub(crate) struct Writer {
-    unsaved: Mutex<Ledger>,
+    unsaved: Mutex<JoinedEntries>,
     disk: Mutex<Disk>,
 }
 
@@ -37,8 +38,10 @@ struct Disk {
     seal: Seal,
     /// The open file and its size, unless a write has failed and may have torn it.
     file: Option<(File, u64)>,
+    /// The size past which it is rewritten.
+    room: u64,
     /// All that the file is to hold.
-    ledger: Ledger,
+    ledger: JoinedEntries,
     unresolved: Vec<u128>,
 }
 
@@ -56,7 +59,8 @@ impl Writer {
             seal: header.render().1,
             header,
             file: None,
-            ledger: Ledger::default(),
+            room: ROOM,
+            ledger: JoinedEntries::default(),
             unresolved: Vec::new(),
         };
         let folded = to_fold(&disk.header, earlier, counted);
@@ -89,7 +93,7 @@ impl Writer {
         let mut disk = lock(&self.disk);
         let new = mem::take(&mut *lock(&self.unsaved));
         let saved = first();
-        let new = if saved.is_ok() { new } else { Ledger::default() };
+        let new = if saved.is_ok() { new } else { JoinedEntries::default() };
         let text = disk.render(&new, unresolved.as_slice());
         disk.unresolved.extend(unresolved);
         new.0.into_values().try_for_each(|entry| disk.ledger.add(entry))?;
@@ -107,7 +111,7 @@ impl Writer {
 }
 
 impl Disk {
-    fn render(&self, ledger: &Ledger, unresolved: &[u128]) -> String {
+    fn render(&self, ledger: &JoinedEntries, unresolved: &[u128]) -> String {
         let finished = ledger.0.values().cloned().map(Item::Finished);
         let items = finished.chain(unresolved.iter().copied().map(Item::Unresolved));
         items.map(|item| item.render(self.seal, &self.header.options)).collect()
@@ -117,9 +121,9 @@ impl Disk {
     fn append(&mut self, text: &str) -> io::Result<()> {
         match self.file.take().map(|(file, size)| (file, size + text.len() as u64)) {
             // Where locks do not reach across nodes, a twin may have folded this file away.
-            Some((mut file, size)) if size <= ROOM && self.path.exists() => {
+            Some((mut file, size)) if size <= self.room && self.path.exists() => {
                 file.write_all(text.as_bytes())?;
-                file.sync_data()?;
+                durable::sync_data(&file)?;
                 self.file = Some((file, size));
                 Ok(())
             }
@@ -133,6 +137,10 @@ impl Disk {
         file.write_all(text.as_bytes())?;
         draft.commit(&file, old)?;
         self.file = Some((file, text.len() as u64));
+        // A long list of hard numbers cannot be shortened, and is not to be written anew at each save.
+        if self.header.options.hard.is_some() {
+            self.room = ROOM.max(2 * text.len() as u64);
+        }
         Ok(())
     }
 }
@@ -150,7 +158,7 @@ fn to_fold<'a>(header: &Header, earlier: &'a [Stored], counted: &[&Entry]) -> Ve
         })
     };
     let is_at_rest = |old: &&Stored| {
-        durable::open(&old.path).is_ok_and(|file| durable::try_lock(&file).is_ok())
+        durable::open(&old.path).is_ok_and(|file| try_lock(&file).is_ok())
             && fs::metadata(&old.path).is_ok_and(|now| old.stamp == now.into())
     };
     let files: Vec<&Stored> = (earlier.iter().filter(is_same_command))
@@ -164,9 +172,9 @@ fn to_fold<'a>(header: &Header, earlier: &'a [Stored], counted: &[&Entry]) -> Ve
 
 /// Entries by first number. No two overlap or touch.
 #[derive(Default)]
-struct Ledger(BTreeMap<u128, Entry>);
+struct JoinedEntries(BTreeMap<u128, Entry>);
 
-impl Ledger {
+impl JoinedEntries {
     /// Joins `entry` with its neighbours.
     fn add(&mut self, mut entry: Entry) -> Result<(), Error> {
         let span = entry.span;

@@ -1,9 +1,9 @@
 //! Where a certificate is to go. It is opened in three steps, so that a job that never starts
-//! changes no file: [`Target::inspect`] only reads, what [`Target::prepare`] writes is undone if it
+//! changes no file: [`Destination::inspect`] only reads, what [`Destination::prepare`] writes is undone if it
 //! is dropped, and [`Prepared::start`] makes that last.
 
-use std::fs::{self, File, TryLockError};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use goldbach_core::Span;
@@ -11,16 +11,16 @@ use goldbach_core::Span;
 use super::kept::Kept;
 use super::line::{self, FORMAT};
 use super::writer::{Sink, Writer};
-use crate::job::STANDARD_OUTPUT;
 use crate::job::monitor::Monitor;
 use crate::job::spans::{SpanSet, is_within};
 use crate::platform::durable::{self, AppendFile, Draft};
 use crate::platform::error::Error;
+use crate::platform::{lock, stream};
 use crate::store::evidence::{Flaw, Item, Kind, Reader};
 
 const BUSY: &str = "another process is writing this certificate";
 
-pub(crate) struct Target {
+pub(crate) struct Destination {
     path: PathBuf,
     range: Span,
     found: Found,
@@ -63,7 +63,7 @@ impl Drop for Created {
     }
 }
 
-impl Target {
+impl Destination {
     /// An existing certificate must lie within `range`. With `resume` its lines are kept; without,
     /// it is replaced once the new one is whole. The answer is void if `monitor` was stopped.
     pub fn inspect(
@@ -73,9 +73,8 @@ impl Target {
         monitor: &Monitor,
     ) -> Result<Self, Error> {
         let found = match fs::metadata(path) {
-            _ if path == Path::new(STANDARD_OUTPUT) => Found::Stream,
+            _ if stream::is_stream(path) => Found::Stream,
             Err(error) if error.kind() == ErrorKind::NotFound => Found::Nothing,
-            Ok(metadata) if !metadata.is_file() => Found::Stream,
             _ => (read(path, range, resume, monitor).map_err(Error::file(path))?)
                 .map_err(|cause| refusal(path, &cause))?,
         };
@@ -102,14 +101,7 @@ impl Target {
         };
         let open = || -> io::Result<(Sink, LastStep)> {
             Ok(match found {
-                Found::Stream if path == Path::new(STANDARD_OUTPUT) => {
-                    (Sink::Stream(Box::new(io::stdout())), LastStep::Header(None))
-                }
-                Found::Stream => {
-                    let stream: Box<dyn Write + Send> =
-                        Box::new(File::options().append(true).open(&path)?);
-                    (Sink::Stream(stream), LastStep::Header(None))
-                }
+                Found::Stream => (Sink::Stream(stream::open(&path)?), LastStep::Header(None)),
                 Found::Nothing => {
                     let file = File::options()
                         .read(true)
@@ -117,7 +109,7 @@ impl Target {
                         .create(true)
                         .truncate(false)
                         .open(&path)?;
-                    if is_locked(&file) {
+                    if lock::is_taken(&file) {
                         return Err(io::Error::other(BUSY));
                     }
                     let file = AppendFile::new(file, &path, 0)?;
@@ -141,8 +133,7 @@ impl Target {
             })
         };
         let (sink, last_step) = open().map_err(Error::file(&path))?;
-        let name = if path == Path::new(STANDARD_OUTPUT) { "standard output".into() } else { path };
-        Ok(Prepared { writer: Writer::new(&name, range, sink, held)?, last_step })
+        Ok(Prepared { writer: Writer::new(&stream::name(&path), range, sink, held)?, last_step })
     }
 }
 
@@ -171,10 +162,6 @@ fn refusal(path: &Path, cause: &str) -> Error {
     Error::Input(format!("{}: {cause}; {advice}", path.display()))
 }
 
-fn is_locked(file: &File) -> bool {
-    matches!(durable::try_lock(file), Err(TryLockError::WouldBlock))
-}
-
 /// What to do with the regular file at `path`, or else why it must be left alone.
 fn read(
     path: &Path,
@@ -183,7 +170,7 @@ fn read(
     monitor: &Monitor,
 ) -> io::Result<Result<Found, String>> {
     let file = durable::open(path)?;
-    if is_locked(&file) {
+    if lock::is_taken(&file) {
         return Ok(Err(BUSY.into()));
     }
     let (length, reading) = (file.metadata()?.len(), file.try_clone()?);
