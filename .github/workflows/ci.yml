@@ -20,6 +20,26 @@ jobs:
       - run: rustup toolchain install stable --profile default && rustup default stable
       - run: .ci/run
 
+  faults:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install stable --profile minimal && rustup default stable
+      - run: .ci/faults
+
+  minimum-rust:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - name: Build and run with the version that Cargo.toml names
+        run: |
+          version=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+          rustup toolchain install "$version" --profile minimal
+          cargo "+$version" check --workspace --all-targets --locked
+          cargo "+$version" run --locked -- self-test --seconds=0
+
   native:
     strategy:
       fail-fast: false

@@ -52,6 +52,11 @@ impl<R: Read> Lines<R> {
         }
     }
 
+    /// Refuses lines of more than `longest` bytes from here on.
+    pub fn allow(&mut self, longest: usize) {
+        self.longest = longest;
+    }
+
     /// Leaves the tabs at the ends of a line, where a table has them for empty fields.
     pub fn keeping_tabs(self) -> Self {
         Self { keeps_tabs: true, ..self }

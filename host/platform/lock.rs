@@ -75,14 +75,14 @@ mod tests {
     use std::fs;
 
     use super::*;
-    use crate::platform::durable;
 
     #[test]
     fn a_lock_keeps_out_a_second_writer_until_its_file_is_closed_and_lets_readers_in() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("file");
         fs::write(&path, "text").unwrap();
-        let [first, second] = [(); 2].map(|()| durable::open(&path).unwrap());
+        let [first, second] =
+            [(); 2].map(|()| File::options().read(true).write(true).open(&path).unwrap());
         assert!(!is_taken(&first) && is_taken(&second));
         assert_eq!(fs::read_to_string(&path).unwrap(), "text");
         assert!(is_taken(&second), "the reader's close has released it");

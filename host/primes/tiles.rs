@@ -283,7 +283,8 @@ impl Primes {
             }
             let tile = self.tiles.last_tile();
             self.word = u64::from_le_bytes(tile.own().as_chunks().0[self.next_word]);
-            self.base = 30 * (tile.origin + 8 * self.next_word as u128);
+            // A tile can reach past 2^128, where its words are empty.
+            self.base = (tile.origin + 8 * self.next_word as u128).saturating_mul(30);
             self.next_word += 1;
         }
         Some(())

@@ -65,7 +65,11 @@ pub(crate) fn report(
     let jobs = journal::folder::headers(&files).map(|(_, header)| header.range).reduce(hull);
     let range = bounds.or(jobs.ok_or_else(|| {
         let names: Vec<String> = folders.iter().map(|path| path.display().to_string()).collect();
-        Error::Input(format!("there is no readable journal in {}", names.join(", ")))
+        Error::Input(format!(
+            "there is no readable journal in {}; those of `count` and `comet` are joined by running \
+             that command with the same --journal",
+            names.join(", ")
+        ))
     })?)?;
     let journals = Decimal(journal::folder::headers(&files).count() as u128);
 

@@ -21,6 +21,8 @@ const NEIGHBOURS: [&str; 4] = [RANGE_FORMAT, COUNT_FORMAT, COMET_FORMAT, certifi
 
 /// What stands between the checked part of a line and its checksum.
 const CRC_KEY: &str = ",\"crc\":\"";
+/// No header is near this long, and a file that is no journal is soon given up.
+const LONGEST_HEADER: usize = 1 << 20;
 /// A million hard numbers fit, however high they lie.
 const LONGEST_LINE: usize = 64 << 20;
 /// More remarks than this would hide the result.
@@ -92,7 +94,8 @@ pub(crate) fn read<H>(
 ) -> Result<(Option<H>, Vec<Damage>), Refusal> {
     let mut damage: Vec<Damage> = Vec::new();
     let mut head: Option<(H, Seal)> = None;
-    for line in Lines::new(input, LONGEST_LINE) {
+    let mut lines = Lines::new(input, LONGEST_HEADER);
+    while let Some(line) = lines.next() {
         let Line { number: line, text, ended } = line?;
         let endless = matches!(text, Err(Unreadable::TooLong(_)));
         let read: Result<(), String> = match (text, &head) {
@@ -105,6 +108,7 @@ pub(crate) fn read<H>(
                         Ok((None, _)) => break,
                         Ok((Some(header), seal)) => {
                             head = Some((header, seal));
+                            lines.allow(LONGEST_LINE);
                             Ok(())
                         }
                         Err(cause) => Err(cause),

@@ -6,6 +6,7 @@ use crate::{command, simulate};
 /// Five segments each.
 const SIEVE: &str = "--start=1e12 1e12+1e6-2 --gpus=-1 --method=sieve --seg-size=1e5";
 const COVER: &str = "--start=4e18 4e18+1e7-2 --gpus=-1 --method=cover --seg-size=1e6";
+const HUNT: &str = "--start=1e12 1e12+1e7 --gpus=-1 --hard=9000";
 /// A launch of `sieve_tiles` with which a later segment of each starts.
 const SIEVE_AT_WORK: u32 = 3;
 const COVER_AT_WORK: u32 = 20;
@@ -133,6 +134,10 @@ fn the_known_answers_stop_a_wrong_kernel_before_any_work() {
 
 #[test]
 fn the_samples_stop_a_sieve_that_goes_wrong_only_after_its_known_answers() {
+    let closed: String = (0..5).map(|word| format!(" @%go mov.b32 %open{word}, 0;")).collect();
+    let all_settled = format!("setp.gt.u32 %go, %plane_words, 99; {closed}");
+    let up_to_record =
+        format!("setp.gt.u32 %go, %plane_words, 99; setp.gt.and.u32 %go, %quick, 0, %go; {closed}");
     for (args, statement, before, after, cause) in [
         (
             SIEVE,
@@ -148,6 +153,17 @@ fn the_samples_stop_a_sieve_that_goes_wrong_only_after_its_known_answers() {
             "setp.gt.u32 %go, %plane_words, 99; @%go add.u32 %shift0, %shift0, 1;",
             "least primes in",
         ),
+        // A number is taken as settled once the primes up to the warp's record have been tried.
+        (SIEVE, "exact_prime:", "", &up_to_record, "settled the canary"),
+        // A thinned sieve passes composites, and its scan passes over the hard numbers.
+        (
+            HUNT,
+            "st.global.u32 [%address], %t;",
+            "setp.ne.u32 %go, %first1, 0; @%go mov.b32 %t, -1;",
+            "",
+            "its sieve is wrong",
+        ),
+        (HUNT, "strip_done:", "", &all_settled, "settled the canary"),
     ] {
         is_caught(&mutant(statement, &format!("{before} {statement} {after}"), args), cause);
     }
@@ -157,7 +173,7 @@ fn the_samples_stop_a_sieve_that_goes_wrong_only_after_its_known_answers() {
 fn canaries_stop_a_cover_that_goes_wrong_only_after_its_known_answers() {
     let settled =
         |words: u32| (4 - words..4).map(|word| format!("@%go mov.b32 %sum{word}, -1;")).collect();
-    let cases: [(&str, String, &str); 8] = [
+    let cases: [(&str, String, &str); 11] = [
         // Three words in four start out settled, or all do.
         ("mov.b32 %sum3, %unused3;", settled(3), "settled the canary"),
         ("mov.b32 %sum3, %unused3;", settled(4), "settled the canary"),
@@ -169,6 +185,18 @@ fn canaries_stop_a_cover_that_goes_wrong_only_after_its_known_answers() {
             "setp.gt.and.s32 %go, %y, 58982, %go; @%go bra next_lane;".into(),
             "settled the canary",
         ),
+        // The last window is skipped, or one row, or whatever has no lead. All are counted as settled.
+        (
+            "add.u32 %evens, %evens, %t;",
+            "setp.eq.and.u32 %go, %window, %last_window, %go; @%go bra window_done;".into(),
+            "settled the canary",
+        ),
+        (
+            "add.u32 %evens, %evens, %t;",
+            "setp.eq.and.u32 %go, %residue, 1, %go; @%go bra window_done;".into(),
+            "settled the canary",
+        ),
+        ("mask_done:", "@%go mov.b32 %open, 0;".into(), "settled the canary"),
         // The leftovers of all windows but the first are lost, and not counted either.
         (
             "mov.b32 %a0, 1;",

@@ -6,10 +6,12 @@ use crate::cli::number;
 
 /// From the one that is least likely to stand within a field.
 pub(super) const SEPARATORS: [u8; 4] = [b'\t', b';', b',', SPACES];
+/// Those that are no spaces.
+pub(super) const MARKS: [u8; 3] = [b'\t', b';', b','];
 /// A run of spaces parts two fields, so no field between them can be empty.
 pub(super) const SPACES: u8 = b' ';
 
-/// The fields of `line` without spaces and quotes around them, and without empty ones at the end.
+/// The fields of `line` without spaces and quotes around them.
 /// `None` if a field opens a quote that the line does not close.
 pub(super) fn split(line: &str, separator: u8) -> Option<Vec<String>> {
     let mut reader = ReaderBuilder::new().delimiter(separator).build();
@@ -29,10 +31,12 @@ pub(super) fn split(line: &str, separator: u8) -> Option<Vec<String>> {
             break;
         }
     }
-    while fields.last().is_some_and(String::is_empty) {
-        fields.pop();
-    }
     Some(fields)
+}
+
+/// How many `fields` there are, less the empty ones at the end with which a spreadsheet pads a row.
+pub(super) fn filled(fields: &[String]) -> usize {
+    fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
 }
 
 /// Without the quotes that a spreadsheet puts around a cell such as 1,000.
@@ -43,7 +47,7 @@ pub(super) fn unquoted(text: &str) -> &str {
 /// The fields of `line` by each separator that gives several.
 pub(super) fn cuts(line: &str) -> impl Iterator<Item = Vec<String>> {
     let all = SEPARATORS.into_iter().filter_map(|separator| split(line, separator));
-    all.filter(|fields| fields.len() > 1)
+    all.filter(|fields| filled(fields) > 1)
 }
 
 /// Whether a line is several numbers. A group such as the 000 of 1,000 is no number of its own.

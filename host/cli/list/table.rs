@@ -7,7 +7,7 @@
 //! held lines above the header are titles, and those below it are rows
 //! ```
 
-use super::fields::{SEPARATORS, SPACES, is_numeric, split};
+use super::fields::{MARKS, SEPARATORS, SPACES, filled, is_numeric, split};
 use crate::cli::number;
 
 /// A table's titles and header have at most this many lines, and so has a field in quotes.
@@ -90,7 +90,7 @@ impl Table {
         match self.dialect {
             _ if !text.contains('"') => false,
             Some(dialect) => is_open(dialect.separator),
-            None => SEPARATORS.into_iter().filter(|&it| it != SPACES).any(is_open),
+            None => MARKS.into_iter().any(is_open),
         }
     }
 
@@ -116,34 +116,34 @@ impl Table {
 
     /// The dialect for a first `row`, and how many of the lines `above` it are titles and header.
     fn choose(&self, above: &[(u64, String)], row: &str) -> (Dialect, usize) {
-        let names = |text: &str, separator: u8| -> usize {
-            let fields: Vec<String> = split(text, separator).unwrap_or_default();
-            if fields.iter().any(|field| is_numeric(field)) { 0 } else { fields.len() }
-        };
-        let cutting = || SEPARATORS.into_iter().filter(|&separator| width(row, separator) > 1);
-        for separator in cutting() {
-            let width: usize = width(row, separator);
-            if let Some(at) = above.iter().position(|(_, text)| names(text, separator) == width) {
+        let cutting: Vec<u8> = SEPARATORS.into_iter().filter(|&it| width(row, it) > 1).collect();
+        for &separator in &cutting {
+            // A row's last fields may be empty, and a header's may be padding.
+            let cells: Vec<String> = split(row, separator).unwrap_or_default();
+            let fits =
+                |text: &str| (filled(&cells)..=cells.len()).contains(&names(text, separator));
+            if let Some(at) = above.iter().position(|(_, text)| fits(text)) {
+                let width: usize = names(&above[at].1, separator);
                 return (Dialect { separator, width, is_confirmed: true }, at + 1);
             }
         }
-        let by_header = SEPARATORS[..3]
-            .iter()
-            .copied()
-            .find(|&separator| above.last().is_some_and(|(_, text)| names(text, separator) > 1));
-        let mut with_number = cutting().filter(|&separator| self.has_number(row, separator));
-        let separator: u8 = with_number.next().or(cutting().next()).or(by_header).unwrap_or(b'\t');
+
+        let with_number = cutting.iter().find(|&&separator| self.has_number(row, separator));
+        let last_line: &str = above.last().map_or("", |(_, text)| text);
+        let by_header = MARKS.iter().find(|&&separator| names(last_line, separator) > 1);
+        let separator: u8 = *with_number.or(cutting.first()).or(by_header).unwrap_or(&b'\t');
         let mut dialect = Dialect { separator, width: width(row, separator), is_confirmed: false };
         // A header may differ in width from the row. Spaces also cut a title, which is then the wider.
         let is_header = |(_, text): &(u64, String)| match names(text, separator) {
-            names if separator == SPACES => (2..dialect.width).contains(&names),
-            names => names > self.column && (names > 1 || dialect.width == 1 || self.column == 0),
+            count if separator == SPACES => (2..dialect.width).contains(&count),
+            count => count > self.column,
         };
         if let Some(at) = above.iter().position(is_header) {
             dialect.width = names(&above[at].1, separator);
             return (dialect, at + 1);
         }
-        let is_title = |(_, text): &&(u64, String)| names(text, separator) > 0 || is_empty(text);
+        let is_title =
+            |(_, text): &&(u64, String)| names(text, separator) == width(text, separator);
         (dialect, above.iter().take_while(is_title).count())
     }
 
@@ -153,7 +153,7 @@ impl Table {
             let field = Err("opens a quote that is not closed".into());
             return Some(Cell { line, row, field, doubt: None });
         };
-        if fields.is_empty() {
+        if filled(&fields) == 0 {
             return None;
         }
         let Some(field) = fields.get(self.column).filter(|field| !field.is_empty()) else {
@@ -161,7 +161,7 @@ impl Table {
             return Some(Cell { line, row, field, doubt: None });
         };
         let is_narrow = dialect.separator == SPACES && fields.len() < dialect.width;
-        let doubt: Option<Doubt> = if fields.len() > dialect.width || is_narrow {
+        let doubt: Option<Doubt> = if filled(&fields) > dialect.width || is_narrow {
             Some(Doubt::Width)
         } else if !dialect.is_confirmed && self.has_other_reading(&row, field) {
             Some(Doubt::Separator)
@@ -184,7 +184,7 @@ impl Table {
 
     /// A spreadsheet writes `#N/A` and `#1` without quotes, so a comment that fits the table is named.
     fn comment(&self, line: u64, row: String) -> Option<Cell> {
-        let separators = SEPARATORS[..3].iter().copied();
+        let separators = MARKS.into_iter();
         let is_row = |&separator: &u8| match self.dialect {
             Some(dialect) => dialect.separator == separator,
             None => !self.held.is_empty(),
@@ -196,11 +196,13 @@ impl Table {
 }
 
 fn width(text: &str, separator: u8) -> usize {
-    split(text, separator).map_or(0, |fields| fields.len())
+    split(text, separator).map_or(0, |fields| filled(&fields))
 }
 
-fn is_empty(text: &str) -> bool {
-    text.bytes().all(|byte| SEPARATORS.contains(&byte))
+/// The width of a line that could be a header, and 0 for one that has a number.
+fn names(text: &str, separator: u8) -> usize {
+    let fields: Vec<String> = split(text, separator).unwrap_or_default();
+    if fields.iter().any(|field| is_numeric(field)) { 0 } else { filled(&fields) }
 }
 
 /// Whether a field is labelled as spreadsheets label the sum of a column.

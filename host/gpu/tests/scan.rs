@@ -60,6 +60,6 @@ fn every_thinning_leaves_open_what_the_reference_does() {
             }
         }
         // More than one tile of `scan`.
-        known_answers::thinned(gpu, around(1 << 40, 700_000), 200, 2).unwrap();
+        known_answers::thinned(gpu, around(1 << 40, 700_000), 900, 2).unwrap();
     });
 }

@@ -179,7 +179,7 @@ impl EntryLine {
         }
         let member = |Decimal(offset): Decimal| {
             let n = span.first().checked_add(offset).filter(|&n| span.contains(n));
-            n.ok_or_else(|| format!("a record, a bin or a hard number lies outside {span}"))
+            n.ok_or_else(|| format!("a record or a bin lies outside {span}"))
         };
         for (p, n) in self.records {
             tally.note(Record { n: member(n)?, p });
