@@ -22,6 +22,21 @@ pub(crate) fn retain_primes<T: Copy>(items: &mut Vec<T>, number: impl Fn(&T) -> 
     retain(items, &in_vectors(&numbers, proving_bases).unwrap_or_else(one_by_one));
 }
 
+/// [`retain_screened`] and then [`retain_primes`]. In vectors the screen is the proof's first round,
+/// which is then not repeated.
+pub(crate) fn screen_and_prove<T: Copy>(items: &mut Vec<T>, number: impl Fn(&T) -> u128) {
+    let numbers = |items: &[T]| items.iter().map(&number).collect::<Vec<u128>>();
+    if let Some(verdicts) = in_vectors(&numbers(items), |_| Some(&[2])) {
+        retain(items, &verdicts);
+        if let Some(verdicts) = in_vectors(&numbers(items), |n| Some(&proving_bases(n)?[1..])) {
+            return retain(items, &verdicts);
+        }
+    } else {
+        retain_screened(items, &number);
+    }
+    retain_primes(items, &number);
+}
+
 /// Whether the proof tells primes from composites that pass many bases, at each width.
 pub(crate) fn is_sound() -> bool {
     // Composites from OEIS A014233, each with the next prime.
@@ -31,9 +46,10 @@ pub(crate) fn is_sound() -> bool {
         [318_665_857_834_031_151_167_461, 318_665_857_834_031_151_167_483],
     ];
     pairs.into_iter().all(|pair| {
-        let mut kept = pair.to_vec();
+        let (mut kept, mut also_kept) = (pair.to_vec(), pair.to_vec());
         retain_primes(&mut kept, |&n| n);
-        kept == pair[1..]
+        screen_and_prove(&mut also_kept, |&n| n);
+        kept == pair[1..] && also_kept == kept
     })
 }
 
@@ -81,10 +97,11 @@ mod tests {
         lists.extend([odds(43), (0..100).collect(), Vec::new()]);
         for list in lists {
             let primes: Vec<u128> = list.iter().copied().filter(|&n| is_prime(n)).collect();
-            let (mut screened, mut proved) = (list.clone(), list);
+            let (mut screened, mut proved, mut both) = (list.clone(), list.clone(), list);
+            screen_and_prove(&mut both, |&n| n);
             retain_screened(&mut screened, |&n| n);
             retain_primes(&mut proved, |&n| n);
-            assert_eq!(proved, primes);
+            assert_eq!((&proved, &both), (&primes, &primes));
             assert!(
                 primes.iter().all(|p| screened.contains(p)) && screened.len() < primes.len() + 30
             );

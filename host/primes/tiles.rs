@@ -8,7 +8,7 @@ use goldbach_core::{estimate, isqrt};
 use super::buckets::{BYTES_PER_PRIME, Buckets};
 use super::layout::WheelLayout;
 use super::patterns::{self, Patterns};
-use super::screen::{retain_primes, retain_screened};
+use super::screen::screen_and_prove;
 use super::small::small_primes;
 use super::turns::Turns;
 use super::wheel::{RESIDUES, bits_below};
@@ -239,8 +239,7 @@ impl Tiles {
             (self.step() * self.origin, &mut self.buffer[self.margin..][..self.tile]);
         let number = |&bit: &usize| first + u128::from(self.layout.offset_of(bit));
         let mut survivors: Vec<usize> = set_bits(bytes).collect();
-        retain_screened(&mut survivors, number);
-        retain_primes(&mut survivors, number);
+        screen_and_prove(&mut survivors, number);
         bytes.fill(0);
         for bit in survivors {
             bytes[bit / 8] |= 1 << (bit % 8);
