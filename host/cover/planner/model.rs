@@ -30,11 +30,14 @@ const RECEIPT_CANDIDATES: u64 = 1 << 32;
 
 /// The first round is to leave this many lanes of a tile open.
 const OPEN_LANES: f64 = 0.33;
-/// A tile has columns for this many anchors beyond the first round's, or more if it serves many sums.
-const SPARE_ANCHORS: [f64; 2] = [8.0, 22.0];
-const MANY_SUMS: f64 = 200.0;
+/// A tile that serves at least so many sums has columns for so many anchors beyond the first round's.
+/// An anchor without a column costs a look-up for each lane that is still open.
+const SPARE_ANCHORS: [(f64, f64); 3] = [(0.0, 8.0), (200.0, 22.0), (5000.0, 36.0)];
+/// The first round has at least this many loads for each anchor that it needs. The number of pairs
+/// varies from sum to sum, and a round that is too short for one costs it a second.
+const LEAST_LOADS: f64 = 0.65;
 /// Where anchors lie closer than this many steps, pairs three apart only crowd the cache.
-const CLOSE_ANCHORS: f64 = 7.5;
+const CLOSE_ANCHORS: f64 = 6.0;
 /// The share of close anchors that do get a pair, as each can join only one.
 const PAIRED: f64 = 0.9;
 
@@ -183,14 +186,14 @@ impl<'a> Model<'a> {
     fn tiling(&self, strength: f64, sums: f64) -> Tiling {
         let (least, most) = (*self.costs.columns.start(), *self.costs.columns.end());
         let needed = (f64::from(self.costs.lanes) / OPEN_LANES).ln() / strength;
-        let spare = SPARE_ANCHORS[usize::from(sums >= MANY_SUMS)];
+        let (_, spare) = SPARE_ANCHORS[SPARE_ANCHORS.partition_point(|it| it.0 <= sums) - 1];
         let columns =
             ((self.spacing * (needed + spare)) as usize).next_multiple_of(least).min(most);
         let widest = if self.spacing < CLOSE_ANCHORS { 2 } else { usize::MAX };
         let pairs = self.costs.pair_sums.partition_point(|&least| sums > least).min(widest);
         let is_close = 1.0 - (1.0 - 1.0 / self.spacing).powi(pairs as i32);
         let saved = PAIRED * columns as f64 / self.spacing * is_close / (1.0 + is_close);
-        Tiling { columns, pairs, needed, loads: (needed - saved).max(needed / 2.0) }
+        Tiling { columns, pairs, needed, loads: (needed - saved).max(LEAST_LOADS * needed) }
     }
 
     /// The cost of the lead and the `anchors` of one window and class, with their leftovers.
