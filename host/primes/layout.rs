@@ -18,9 +18,25 @@ pub(super) struct Class {
     pub multipliers: [u32; 8],
 }
 
+impl Class {
+    /// `residue` is coprime to `step`.
+    pub const fn new(residue: u32, step: u32) -> Self {
+        let mut inverse: u32 = 1;
+        while inverse * residue % step != 1 {
+            inverse += 1;
+        }
+        let (mut multipliers, mut bit) = ([0; 8], 0);
+        while bit < 8 {
+            multipliers[bit] = RESIDUES[bit] as u32 * inverse % step;
+            bit += 1;
+        }
+        Self { residue, multipliers }
+    }
+}
+
 pub(super) struct WheelLayout {
     pub thinning: u32,
-    pub step: Divider,
+    pub step: u64,
     pub classes: Vec<Class>,
 }
 
@@ -31,12 +47,9 @@ impl WheelLayout {
         assert!(30_u32.pow(3).is_multiple_of(thinning));
         ALL[thinning as usize - 1].get_or_init(|| {
             let step = 30 * thinning;
-            let class = |residue: u32| {
-                let inverse = (1..step).find(|m| m * residue % step == 1).expect("it is coprime");
-                Class { residue, multipliers: RESIDUES.map(|r| u32::from(r) * inverse % step) }
-            };
-            let classes = (0..step).filter(|&n| bit_of(n.into()).is_some()).map(class).collect();
-            Self { thinning, step: Divider::new(step.into()), classes }
+            let residues = (0..step).filter(|&n| bit_of(n.into()).is_some());
+            let classes = residues.map(|residue| Class::new(residue, step)).collect();
+            Self { thinning, step: step.into(), classes }
         })
     }
 
@@ -48,36 +61,13 @@ impl WheelLayout {
 
     /// The byte and the bit of `n`, if the sieve holds it.
     pub fn place(&self, n: u64) -> Option<(u64, usize)> {
-        let (byte, residue) = self.step.divide(n);
+        let (byte, residue) = (n / self.step, n % self.step);
         Some((byte, bit_of(residue).filter(|_| residue < 30)?))
     }
 
     /// How far the number of a bit lies above the step times the first byte's index.
     #[inline(always)]
     pub fn offset_of(&self, bit: usize) -> u64 {
-        self.step.divisor * (bit / 8) as u64 + u64::from(RESIDUES[bit % 8])
-    }
-}
-
-/// Divides by multiplying. A sieve's set-up divides by the step three times for each prime.
-#[derive(Clone, Copy)]
-pub(super) struct Divider {
-    pub divisor: u64,
-    /// 2^64 / divisor, rounded down.
-    reciprocal: u64,
-}
-
-impl Divider {
-    pub fn new(divisor: u64) -> Self {
-        Self { divisor, reciprocal: u64::MAX / divisor }
-    }
-
-    /// The quotient and the remainder. The first estimate is at most one too small.
-    #[inline(always)]
-    pub fn divide(self, n: u64) -> (u64, u64) {
-        let quotient = ((u128::from(n) * u128::from(self.reciprocal)) >> 64) as u64;
-        let rest = n - quotient * self.divisor;
-        let is_short = u64::from(rest >= self.divisor);
-        (quotient + is_short, rest - is_short * self.divisor)
+        self.step * (bit / 8) as u64 + u64::from(RESIDUES[bit % 8])
     }
 }

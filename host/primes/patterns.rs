@@ -49,7 +49,7 @@ impl Pattern {
         let period = period * (STEP / period + 1);
         let mut bytes = vec![u8::MAX; period + STEP];
         for &p in primes {
-            let step = layout.step.divisor as usize;
+            let step = layout.step as usize;
             let class = &layout.classes[WheelLayout::class_of((p % step) as u64)];
             for (bit, m) in class.multipliers.into_iter().enumerate() {
                 bytes

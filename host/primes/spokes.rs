@@ -6,9 +6,9 @@
 
 use std::sync::OnceLock;
 
-use super::layout::{Divider, THINNEST, WheelLayout};
+use super::layout::{THINNEST, WheelLayout};
 
-const STEPS_IN_ROUND: u64 = 7;
+pub(super) const STEPS_IN_ROUND: u64 = 7;
 const SPOKES: usize = 8 * STEPS_IN_ROUND as usize;
 pub(super) const STATE_BITS: u32 = 13;
 const _: () = assert!(8 * THINNEST as usize * SPOKES <= 1 << STATE_BITS);
@@ -29,10 +29,8 @@ pub(super) struct Spokes {
     pub moves: Box<[Move; 1 << STATE_BITS]>,
     /// The widest gap between two m.
     pub widest_gap: u64,
-    step: Divider,
-    round: Divider,
-    /// For each class and each m below the step: how far off the first spoke from m on is, and which it is.
-    ahead: Vec<(u16, u8)>,
+    /// For each class, and each m of a round: how far off the first spoke from m on is, and its state.
+    pub ahead: Vec<(u16, u16)>,
 }
 
 impl Spokes {
@@ -42,7 +40,7 @@ impl Spokes {
     }
 
     fn new(layout: &WheelLayout) -> Self {
-        let step = layout.step.divisor;
+        let step = layout.step;
         let (mut moves, mut ahead) = (Box::new([Move::default(); _]), Vec::new());
         for (index, class) in layout.classes.iter().enumerate() {
             let mut bits: [usize; 8] = std::array::from_fn(|bit| bit);
@@ -62,36 +60,19 @@ impl Spokes {
                 };
             }
             let mut spoke = 0;
-            for from in 0..step {
-                spoke += usize::from(m(spoke) < from);
-                ahead.push(((m(spoke) - from) as u16, spoke as u8));
+            for from in 0..STEPS_IN_ROUND * step {
+                while m(spoke) < from || m(spoke) % 7 == 0 {
+                    spoke += 1;
+                }
+                ahead.push(((m(spoke) - from) as u16, (SPOKES * index + spoke % SPOKES) as u16));
             }
         }
         let widest_gap = moves.iter().map(|it| it.gap.into()).max().unwrap_or(0);
-        Self {
-            moves,
-            widest_gap,
-            step: layout.step,
-            round: Divider::new(STEPS_IN_ROUND * step),
-            ahead,
-        }
+        Self { moves, widest_gap, ahead }
     }
 
-    /// A multiplier that is `m` less whole rounds.
-    #[inline(always)]
-    pub fn reduce(&self, m: u128) -> u64 {
-        match u64::try_from(m) {
-            Ok(m) => self.round.divide(m).1,
-            Err(_) => (m % u128::from(self.round.divisor)) as u64,
-        }
-    }
-
-    /// For a prime of `class`: how far off the first spoke from the reduced `m` on is, and its state.
-    #[inline(always)]
-    pub fn first_from(&self, class: usize, m: u64) -> (u64, u64) {
-        let (steps, within) = self.step.divide(m);
-        let (distance, spoke) = self.ahead[class * self.step.divisor as usize + within as usize];
-        let spoke = 8 * steps as usize + usize::from(spoke);
-        (distance.into(), (SPOKES * class + if spoke == SPOKES { 0 } else { spoke }) as u64)
+    /// The bits that a state of `layout` needs, at most [`STATE_BITS`].
+    pub fn state_bits(layout: &WheelLayout) -> u32 {
+        (SPOKES * layout.classes.len()).next_power_of_two().ilog2()
     }
 }

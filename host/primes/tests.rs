@@ -119,6 +119,21 @@ fn a_full_sieve_is_exact_at_the_first_prime_square_past_2_to_the_64() {
 }
 
 #[test]
+fn entries_of_either_width_give_the_same_primes() {
+    let (low, high) = (1_u128 << 44, (1 << 44) + 300_000_000);
+    for thinning in [1, 4] {
+        // The depth alone decides the width, and no prime above the root is used.
+        let [narrow, wide] = [isqrt(high), 9_000_000_000].map(|depth| {
+            standing_thinned(
+                Tiles::sized(low..=high, thinning, depth, FULL_TILE[1], Form::best()),
+                thinning,
+            )
+        });
+        assert!(narrow == wide && narrow.iter().step_by(1000).all(|&p| is_prime(p)));
+    }
+}
+
+#[test]
 fn partial_sieves_are_exact_at_any_depth() {
     // The first is a strong pseudoprime to nine bases, with no factor below 149491.
     for middle in [3_825_123_056_546_413_051, 1 << 63, 1 << 64, 1 << 127, u128::MAX - 40_000] {

@@ -1,11 +1,10 @@
 //! The primes of an interval, one cache-sized tile at a time.
 
-use std::iter::Peekable;
 use std::ops::RangeInclusive;
 
 use goldbach_core::{estimate, isqrt};
 
-use super::buckets::{BYTES_PER_PRIME, Buckets};
+use super::buckets::{self, BYTES_PER_PRIME, Buckets};
 use super::layout::WheelLayout;
 use super::patterns::{self, Patterns};
 use super::screen::screen_and_prove;
@@ -37,6 +36,9 @@ const DEPTH_PER_WIDTH: u128 = 40;
 /// A partial sieve goes no deeper. Twice the depth would save only one test in 25.
 const DEEPEST_PARTIAL: u128 = 1 << 24;
 
+/// One call of `prepare` adds this many primes, in about 10 ms.
+const PREPARED_PRIMES: usize = 1 << 20;
+
 fn full_tile() -> usize {
     1 << (memory::l2_cache().unwrap_or(0) / 2).clamp(FULL_TILE[0], FULL_TILE[1]).ilog2()
 }
@@ -59,7 +61,7 @@ pub(crate) struct Tiles {
     medium: Turns,
     large: Buckets,
     /// The primes for the buckets that are not in them yet.
-    waiting: Option<Box<Peekable<Primes>>>,
+    waiting: Option<Box<Primes>>,
 }
 
 /// One tile of a [`Tiles`].
@@ -112,7 +114,7 @@ impl Tiles {
         form: Form,
     ) -> Self {
         let ((low, high), layout) = (range.into_inner(), WheelLayout::of(thinning));
-        let step = u128::from(layout.step.divisor);
+        let step = u128::from(layout.step);
         let origin = low / step;
         let largest = if depth < isqrt(high) { LARGEST_TESTED_TILE } else { full };
         let bytes = ((high / step).saturating_sub(origin) + 1).min(largest as u128) as usize;
@@ -144,7 +146,7 @@ impl Tiles {
             small,
             medium,
             large: Buckets::new(layout, depth, tile),
-            waiting: waiting.map(|primes| Box::new(primes.peekable())),
+            waiting: waiting.map(Box::new),
         }
     }
 
@@ -158,11 +160,14 @@ impl Tiles {
         let low = step * self.origin;
         let root = isqrt(low.saturating_add(step * self.tile as u128 - 1));
         let reach = u64::try_from(self.high - low).unwrap_or(u64::MAX);
-        for _ in 0..1 << 20 {
-            let Some(p) = waiting.next_if(|&p| p <= root.into()) else {
+        let mut batch: Vec<u64> = Vec::with_capacity(buckets::BATCH);
+        for _ in 0..PREPARED_PRIMES / buckets::BATCH {
+            batch.clear();
+            waiting.take_up_to(root, buckets::BATCH, &mut batch);
+            if batch.is_empty() {
                 return false;
-            };
-            self.large.add(p as u64, low, reach);
+            }
+            self.large.add(&batch, low, reach);
         }
         true
     }
@@ -207,7 +212,7 @@ impl Tiles {
     }
 
     fn step(&self) -> u128 {
-        self.layout.step.divisor.into()
+        self.layout.step.into()
     }
 
     /// Puts right the primes of the patterns, and clears what lies outside the interval.
@@ -272,6 +277,24 @@ impl Primes {
         Self { next_word: tiles.tile / 8, tiles, off_wheel, word: 0, base: 0 }
     }
 
+    /// Moves the next primes to `batch`, as long as they are at most `bound` and it has fewer than `most`.
+    /// Those of 2, 3 and 5 are left.
+    fn take_up_to(&mut self, bound: u64, most: usize, batch: &mut Vec<u64>) {
+        while batch.len() < most && self.refill().is_some() {
+            let (base, mut word) = (self.base as u64, self.word);
+            while word != 0 && batch.len() < most {
+                let p: u64 = base + offset_in_word(word.trailing_zeros());
+                if p > bound {
+                    self.word = word;
+                    return;
+                }
+                batch.push(p);
+                word &= word - 1;
+            }
+            self.word = word;
+        }
+    }
+
     /// Moves on to the next word that has a prime.
     #[inline]
     fn refill(&mut self) -> Option<()> {
@@ -301,8 +324,14 @@ impl Iterator for Primes {
             }
             self.refill()?;
         }
-        let bit = self.word.trailing_zeros() as usize;
+        let offset: u64 = offset_in_word(self.word.trailing_zeros());
         self.word &= self.word - 1;
-        Some(self.base + (30 * (bit / 8) + usize::from(RESIDUES[bit % 8])) as u128)
+        Some(self.base + u128::from(offset))
     }
+}
+
+/// How far the number of a word's `bit` lies above the word's base, in a full sieve.
+#[inline(always)]
+fn offset_in_word(bit: u32) -> u64 {
+    u64::from(30 * (bit / 8)) + u64::from(RESIDUES[bit as usize % 8])
 }

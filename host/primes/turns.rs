@@ -5,6 +5,7 @@
 //! slack, so the loop has a single exit and a prime's whole state is where its next turn starts.
 
 use super::layout::{Class, WheelLayout};
+use super::wheel::RESIDUES;
 
 /// A prime starts at most this many bytes ahead, so that indices fit 32 bits. Starting before p * p
 /// only strikes some composites twice.
@@ -34,7 +35,7 @@ impl Turns {
     /// Its first turn is the one that holds `origin`, or p * p if that is later; it may start up
     /// to `p` bytes early, so `front` must be at least `p`.
     pub fn add(&mut self, p: u32, origin: u128, front: usize) {
-        let (steps, residue) = self.layout.step.divide(p.into());
+        let (steps, residue) = (u64::from(p) / self.layout.step, u64::from(p) % self.layout.step);
         let turn_at = |byte: u128| byte / u128::from(p);
         let turn = u128::from(steps).clamp(turn_at(origin), turn_at(origin + FARTHEST));
         let next = (turn * u128::from(p) + front as u128 - origin) as u32;
@@ -45,9 +46,15 @@ impl Turns {
     /// Strikes every turn that starts before index `end`.
     pub fn strike_to(&mut self, buffer: &mut [u8], end: usize) {
         assert!(end + self.largest <= buffer.len());
-        for (class, primes) in self.layout.classes.iter().zip(&mut self.classes) {
+        let step = self.layout.step as u32;
+        for (index, primes) in self.classes.iter_mut().enumerate() {
             // SAFETY: asserted above, for the largest prime of any class.
-            unsafe { strike_class(self.layout, class, primes, buffer, end) };
+            unsafe {
+                match self.layout.thinning {
+                    1 => STRIKE_FULL[index](primes, buffer, end),
+                    _ => strike_class(step, &self.layout.classes[index], primes, buffer, end),
+                }
+            }
         }
     }
 
@@ -57,24 +64,47 @@ impl Turns {
     }
 }
 
+type Strike = unsafe fn(&mut [Prime], &mut [u8], usize);
+
+/// For each class of a full sieve. Constant multipliers spare each prime eight multiplications.
+const STRIKE_FULL: [Strike; 8] = [
+    strike_full::<0>,
+    strike_full::<1>,
+    strike_full::<2>,
+    strike_full::<3>,
+    strike_full::<4>,
+    strike_full::<5>,
+    strike_full::<6>,
+    strike_full::<7>,
+];
+
+/// # Safety
+/// As for [`strike_class`].
+unsafe fn strike_full<const CLASS: usize>(primes: &mut [Prime], buffer: &mut [u8], end: usize) {
+    let class: Class = const { Class::new(RESIDUES[CLASS] as u32, 30) };
+    // SAFETY: the caller vouches for the same.
+    unsafe { strike_class(30, &class, primes, buffer, end) }
+}
+
 /// # Safety
 /// `end + p` is at most the length of `buffer`, for each prime.
-#[inline(never)]
+#[inline(always)]
 unsafe fn strike_class(
-    layout: &WheelLayout,
+    step: u32,
     class: &Class,
     primes: &mut [Prime],
     buffer: &mut [u8],
     end: usize,
 ) {
-    let (step, multipliers) = (layout.step.divisor as u32, class.multipliers);
-    let carries = multipliers.map(|m| layout.step.divide((class.residue * m).into()).0 as u32);
+    let multipliers: [u32; 8] = class.multipliers;
+    let carries: [u32; 8] = multipliers.map(|m| class.residue * m / step);
     let start = buffer.as_mut_ptr();
     let end = start.wrapping_add(end);
     for Prime { steps, next } in primes {
-        let p = (*steps * step + class.residue) as usize;
+        let steps = *steps as usize;
+        let p: usize = steps * step as usize + class.residue as usize;
         let offsets: [usize; 8] =
-            std::array::from_fn(|bit| (*steps * multipliers[bit] + carries[bit]) as usize);
+            std::array::from_fn(|bit| steps * multipliers[bit] as usize + carries[bit] as usize);
         let mut turn = start.wrapping_add(*next as usize);
         while turn < end {
             for (bit, offset) in offsets.into_iter().enumerate() {

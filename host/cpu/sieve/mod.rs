@@ -23,7 +23,7 @@ use crate::primes::tiles::{LARGEST_PRIME, Tiles};
 /// Each segment sets up its sieving primes anew. At this many evens for each number of depth, times the
 /// thinning, that is a few percent of its time.
 const EVENS_PER_DEPTH: u64 = 64;
-const LEAST_SEGMENT: u64 = 1 << 27;
+const LEAST_SEGMENT: u64 = 1 << 29;
 /// Where survivors are tested, the sieve is slow enough for short segments.
 const TESTED_SEGMENT: u64 = 1 << 24;
 
