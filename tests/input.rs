@@ -83,9 +83,13 @@ fn no_row_of_a_table_is_passed_over_or_guessed_in_silence() {
         assert_eq!(answers(run.exits(0).says("put quotes around"), "n")[0], n);
     }
     piped("check - --column=1", "n\n4,220\n").exits(0).says("put quotes around");
-    let run = piped("check - --column=2", "source,n\nalpha,n/a\nbeta,\n#N/A,308\ngamma,220\n");
+    let run = piped("check - --column=2", "source,n\nalpha,n/a\nbeta,\n#1,308\ngamma,220\n");
     run.exits(2).says("line 2: \"n/a\"").says("line 3: \"beta,\" has nothing").says("line 4");
     assert_eq!(answers(&run, "n"), ["220"]);
+    for (option, list) in [("--column=1", "n\tp\n#N/A\t23\n308\t31\n"), ("", "\n#VALUE!\n308\n")] {
+        let run = piped(&format!("check - {option}"), list);
+        assert_eq!(answers(run.exits(2).says("line 2: \"#"), "n"), ["308"]);
+    }
     let run = piped("check - --column=2", "a,220\n\"b,308\nc,556\n");
     assert_eq!(answers(run.exits(2).says("line 2").says("not closed"), "n"), ["220"]);
     piped("check - --column=2", "6,220\n7,308\nTotal:,528\n").exits(0).says("a row of totals");

@@ -53,6 +53,20 @@ pub(crate) fn is_sound() -> bool {
     })
 }
 
+/// Whether every list keeps just what the core calls prime, of some thousand numbers at each width. A
+/// fault that touches one modulus in a few hundred shows here.
+pub(crate) fn agrees_with_the_core() -> bool {
+    [30, 50, 62, 70, 81, 100].into_iter().all(|bits: u32| {
+        let odds: Vec<u128> = (1 << bits..).skip(1).step_by(2).take(5000).collect();
+        let primes: Vec<u128> = odds.iter().copied().filter(|&n| is_prime(n)).collect();
+        let (mut proved, mut both) = (odds.clone(), odds);
+        retain_screened(&mut proved, |&n| n);
+        retain_primes(&mut proved, |&n| n);
+        screen_and_prove(&mut both, |&n| n);
+        proved == primes && both == primes
+    })
+}
+
 /// Without a branch, which would be mispredicted.
 fn retain<T: Copy>(items: &mut Vec<T>, verdicts: &[bool]) {
     let mut kept = 0;

@@ -60,6 +60,13 @@ pub(super) fn could_be_columns(line: &str) -> bool {
     cuts(line).any(|fields| fields.iter().all(stands_alone))
 }
 
+/// Whether a line starts with `#`, and not with what a spreadsheet writes for a formula that failed.
+pub(super) fn is_comment(line: &str) -> bool {
+    const ERRORS: [&str; 8] =
+        ["#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#ERROR!"];
+    line.starts_with('#') && !ERRORS.iter().any(|error| line.starts_with(error))
+}
+
 /// Whether a field is meant as a number, even a spoilt one. A name may start with a digit, as 2n does.
 pub(super) fn is_numeric(field: &str) -> bool {
     match field.trim_start_matches(['+', '-', '(', '"', '\'', '=']).as_bytes() {

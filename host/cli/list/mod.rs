@@ -12,7 +12,7 @@ use std::path::Path;
 use dashu_int::UBig;
 
 use self::continued::continued;
-use self::fields::{could_be_columns, cuts, unquoted};
+use self::fields::{could_be_columns, cuts, is_comment, unquoted};
 use self::output::Output;
 use self::table::{Cell, Doubt, Table};
 use super::number::error::MAX_DIGITS;
@@ -101,7 +101,7 @@ impl List<'_> {
             match (text, &mut table) {
                 (Err(cause), _) => self.refuse(&format!("line {line}: {cause}"))?,
                 (Ok(text), Some(table)) => self.take_cells(table.take(line, text))?,
-                (Ok(comment), None) if comment.starts_with('#') => {}
+                (Ok(comment), None) if is_comment(&comment) => {}
                 (Ok(text), None) => self.take_line(line, &text)?,
             }
         }

@@ -7,7 +7,7 @@
 //! held lines above the header are titles, and those below it are rows
 //! ```
 
-use super::fields::{MARKS, SEPARATORS, SPACES, filled, is_numeric, split};
+use super::fields::{MARKS, SEPARATORS, SPACES, filled, is_comment, is_numeric, split};
 use crate::cli::number;
 
 /// A table's titles and header have at most this many lines, and so has a field in quotes.
@@ -64,7 +64,7 @@ impl Table {
     pub fn take(&mut self, line: u64, text: String) -> Vec<Cell> {
         let (line, text) = match self.open.take() {
             Some((first, start)) => (first, format!("{start}\n{text}")),
-            None if text.starts_with('#') => return Vec::from_iter(self.comment(line, text)),
+            None if is_comment(&text) => return Vec::from_iter(self.comment(line, text)),
             None => (line, text),
         };
         if self.has_open_quote(&text) && text.lines().count() < MOST_LINES {
@@ -182,7 +182,7 @@ impl Table {
         })
     }
 
-    /// A spreadsheet writes `#N/A` and `#1` without quotes, so a comment that fits the table is named.
+    /// A spreadsheet writes `#1` without quotes, so a comment that fits the table is named.
     fn comment(&self, line: u64, row: String) -> Option<Cell> {
         let separators = MARKS.into_iter();
         let is_row = |&separator: &u8| match self.dialect {

@@ -14,6 +14,7 @@ use crate::job::timings::Timings;
 use crate::job::{Gpus, Job, Method};
 use crate::platform::error::Error;
 use crate::platform::parallel::lock;
+use crate::primes::screen;
 use crate::verify::{verify, verify_with};
 
 /// The primes up to 10^6, 10^7 and so on (OEIS A006880).
@@ -32,6 +33,10 @@ const PRIME_COUNTS: [u128; 9] = [
 const RECORD: (u128, u64) = (503_222, 523);
 /// `cover` is timed from the end of the published verification.
 const FRONTIER: u128 = 4_000_000_000_000_000_000;
+
+/// On narrower ranges the CPU's rules have no lead, and its main loop does not run. A GPU's known
+/// answers bring their own rules.
+const WIDTH_WITH_LEADS: u128 = 10_000_000_000;
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -62,6 +67,14 @@ fn test(gpus: Gpus, seconds: u32, findings: &mut Findings) -> Result<(), Error> 
     findings.found(&gpus);
     for gpu in &gpus {
         gpu.examine(|part| findings.passed(&gpu.to_string(), part))?;
+    }
+    if gpus.is_empty() {
+        if !screen::agrees_with_the_core() {
+            return Err(Error::Fault(
+                "self-test failed: a list keeps other primes than the core".into(),
+            ));
+        }
+        findings.passed("CPU", "the primality test on lists, at every width")?;
     }
     let who = match gpus.len() {
         0 => "CPU".into(),
@@ -106,7 +119,10 @@ fn time(mut job: Job, seconds: u32, who: &str, findings: &mut Findings) -> Resul
         demand(outcome.status() == Status::Verified && is_counted, &outcome)?;
         findings.timed(who, &range, &outcome)?;
         let taken = outcome.elapsed.as_secs_f64();
-        if taken - *start_up.get_or_insert(taken) >= seconds.into() {
+        let is_long = taken - *start_up.get_or_insert(taken) >= seconds.into();
+        let has_all_loops =
+            is_sieve || job.gpus != Gpus::Count(0) || 10 * width >= WIDTH_WITH_LEADS;
+        if is_long && has_all_loops {
             break;
         }
     }
