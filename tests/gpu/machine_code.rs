@@ -97,7 +97,8 @@ fn the_receipts_of_the_machine_code_alone_pass_the_audit() {
     }
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().display();
-    let args = format!("--start=4e18 4e18+2e8 --gpus=1 --journal={path}");
+    // On so wide a range, some lists of anchors outgrow their heads.
+    let args = format!("--start=4e18 4e18+4e9 --gpus=1 --journal={path}");
     let (verified, events) = trace("--machine-code=alone --arch=120", &args);
     verified.exits(0);
     assert!(events.iter().all(|event| event["event"] != "launch"));

@@ -75,15 +75,34 @@ impl Step<'_> {
     #[inline(always)]
     pub fn access_global(&mut self, access: Access, global: &Global) -> Result<(), Refusal> {
         let (addresses, bytes) = (self.global_addresses(access), self.instruction.bytes);
-        let leader = addresses[self.active.trailing_zeros() as usize % 32];
-        let (base, size, words) = global.around(leader).ok_or("an address in no allocation")?;
-        // No kernel here has lanes of one instruction in different allocations.
-        let offsets: [u64; 32] = each(|lane| addresses[lane].wrapping_sub(base));
-        let (last, misaligned) = (size as i64 - bytes as i64, bytes as u64 - 1);
-        let is_bad = |at: u64| (at & misaligned != 0) | (at as i64 > last) | ((at as i64) < 0);
-        if lanes_where(|lane| is_bad(offsets[lane])) & self.active != 0 {
-            return Err("a misaligned address, or one out of bounds");
+        // The lanes of one allocation go together.
+        let mut waiting: u32 = self.active;
+        while waiting != 0 {
+            let leader = addresses[waiting.trailing_zeros() as usize % 32];
+            let (base, size, words) = global.around(leader).ok_or("an address in no allocation")?;
+            let offsets: [u64; 32] = each(|lane| addresses[lane].wrapping_sub(base));
+            self.active = waiting & lanes_where(|lane| offsets[lane] < size as u64);
+            let (last, misaligned) = (size as i64 - bytes as i64, bytes as u64 - 1);
+            let is_bad = |at: u64| (at & misaligned != 0) | (at as i64 > last);
+            if lanes_where(|lane| is_bad(offsets[lane])) & self.active != 0 {
+                return Err("a misaligned address, or one out of bounds");
+            }
+            self.access_allocation(access, global, words, &offsets);
+            waiting &= !self.active;
         }
+        Ok(())
+    }
+
+    /// The active lanes access `words`, each at its offset in bytes.
+    #[inline(always)]
+    fn access_allocation(
+        &mut self,
+        access: Access,
+        global: &Global,
+        words: &[AtomicU32],
+        offsets: &[u64; 32],
+    ) {
+        let bytes = self.instruction.bytes;
         let count = bytes.div_ceil(4);
         let at = |lane: usize| -> &[AtomicU32] { &words[offsets[lane] as usize / 4..][..count] };
 
@@ -104,7 +123,7 @@ impl Step<'_> {
                         store(&at(lane)[word], placed(values[lane], offsets[lane] as u32, bytes));
                     }
                 }
-                return Ok(());
+                return;
             }
             Access::Atomic(combine) => {
                 let low = self.source(2);
@@ -125,7 +144,6 @@ impl Step<'_> {
         for (word, &values) in loaded.iter().enumerate().take(count) {
             self.give(word, values);
         }
-        Ok(())
     }
 
     #[inline(always)]

@@ -42,13 +42,21 @@ pub fn each<T: Copy + Default>(of_lane: impl Fn(usize) -> T) -> [T; 32] {
 /// The mask of the lanes in which something `holds`.
 #[inline(always)]
 pub fn lanes_where(holds: impl Fn(usize) -> bool) -> u32 {
-    let bits: Lanes = each(|lane| if holds(lane) { BITS[lane] } else { 0 });
+    let bits: Lanes = each(|lane| BITS[lane] & u32::from(holds(lane)).wrapping_neg());
     bits.into_iter().fold(0, |mask, bit| mask | bit)
 }
 
 #[inline(always)]
 pub fn has(mask: u32, lane: usize) -> bool {
     mask & BITS[lane] != 0
+}
+
+/// `chosen` in the lanes of `mask`, and `other` elsewhere. An `if` would be compiled to slow gathers.
+#[inline(always)]
+pub fn blend(mask: u32, chosen: Lanes, other: Lanes) -> Lanes {
+    each(|lane| {
+        other[lane] ^ (chosen[lane] ^ other[lane]) & u32::from(has(mask, lane)).wrapping_neg()
+    })
 }
 
 /// Each lane's bit. As a table, it lets the compiler use vectors.
@@ -135,8 +143,7 @@ impl Warp {
     pub fn write(&mut self, operand: &Operand, word: usize, values: Lanes, active: u32) {
         let old = &mut self.registers[operand.register + word];
         if operand.register < RZ {
-            let kept = *old;
-            *old = each(|lane| if has(active, lane) { values[lane] } else { kept[lane] });
+            *old = blend(active, values, *old);
         } else if operand.register > RZ {
             *old = [values[active.trailing_zeros() as usize % 32]; 32];
         }
