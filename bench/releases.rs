@@ -7,9 +7,10 @@ use serde_json::json;
 
 use crate::Result;
 use crate::paired::both_costs;
+use crate::speed::time;
 use crate::table::Table;
 use crate::table::Target::{AtLeast, AtMost, Shown};
-use crate::trial::{THREADS, Trial, e, race};
+use crate::trial::{THREADS, Trial, e, race, rate};
 
 const FRONTIER: u128 = 4 * e(18);
 /// A loss of less than this is within the noise of starting a process.
@@ -80,17 +81,12 @@ pub fn hard(table: &mut Table) -> Result<()> {
         [("4e11 from 4e18", FRONTIER, 4 * e(11), 2.5), ("2e9 from 1e22", e(22), 2 * e(9), 4.0)]
     {
         let hunt = Trial::range(start, width, THREADS, "--hard=9000").expect("/hard", json!([]));
-        let [ours, theirs] = both_costs(hunt, sieve(start, width).on(&release))?;
+        // Beside each other, only the shorter run would share the caches all the time.
+        let ([ours, theirs], _) = race(1, [hunt, sieve(start, width).on(&release)], None)?;
         let what = format!("`--hard=9000`, {range}");
-        table.row(format!("{what}: CPU time"), ours.cpu_seconds, "s", Shown);
-        let (speed, memory) =
-            (theirs.cpu_seconds / ours.cpu_seconds, ours.megabytes / theirs.megabytes);
-        table.row(
-            format!("{what}: CPU time of 765ca88's `sieve` / ours"),
-            speed,
-            "",
-            AtLeast(target),
-        );
+        table.row(&what, rate(width, &ours) / 1e9, "G evens/s", Shown);
+        let (speed, memory) = (time(&theirs, &ours), ours.cost.megabytes / theirs.cost.megabytes);
+        table.row(format!("{what}: time of 765ca88's `sieve` / ours"), speed, "", AtLeast(target));
         table.row(format!("{what}: memory / that of 765ca88's `sieve`"), memory, "", AtMost(1.0));
     }
     for (range, start, width) in [

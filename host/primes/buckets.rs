@@ -64,9 +64,11 @@ impl Buckets {
     /// which is the current tile's first number. p * p must not lie past this tile. If that multiple is
     /// more than `reach` above `low`, the prime is not needed.
     pub fn add(&mut self, primes: &[u64], low: u128, reach: u64) {
-        // A full sieve spends a third of a narrow range here, and dividing by a constant is quicker.
+        // A narrow range spends a third of its time here, and dividing by a constant is quicker. These
+        // are the steps of a full sieve, and of a hunt at the frontier.
         match self.step {
             30 => self.add_with_step(30, primes, low, reach),
+            120 => self.add_with_step(120, primes, low, reach),
             step => self.add_with_step(step, primes, low, reach),
         }
     }
@@ -192,7 +194,7 @@ fn prefetch(entry: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 has this instruction, and it accepts any address.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(entry.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(entry.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = entry;
