@@ -59,7 +59,8 @@ impl Source {
         self.rule
     }
 
-    /// Up to `count` canaries in `span`. The first two are its ends, and the third is without a lead.
+    /// Up to `count` canaries in `span`. The first two are its ends. The third is without a lead, unless
+    /// one of those is: that path costs as much as a hundred other canaries.
     pub fn draw(&self, span: Span, count: usize) -> Result<Drawn, Error> {
         let (mut drawn, windows) =
             (Drawn(BTreeMap::new()), Vec::from_iter(self.rule.windows(span)));
@@ -67,7 +68,7 @@ impl Source {
             let found = match index {
                 0 => self.at(span.last(), &drawn),
                 1 => self.at(span.first(), &drawn),
-                2 => self.in_turn(Place::Leadless, &windows, &drawn),
+                2 if !drawn.has_leadless() => self.in_turn(Place::Leadless, &windows, &drawn),
                 _ if index % (2 * AT_EDGE) == AT_EDGE - 1 => {
                     self.in_turn(Place::End, &windows, &drawn)
                 }
@@ -162,6 +163,10 @@ impl Source {
 }
 
 impl Drawn {
+    fn has_leadless(&self) -> bool {
+        self.0.values().any(|(canary, anchors)| anchors.without(canary).lead == 0)
+    }
+
     pub fn canaries(&self) -> Vec<Canary> {
         self.0.values().map(|&(canary, _)| canary).collect()
     }
