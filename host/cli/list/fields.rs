@@ -1,6 +1,9 @@
 //! Cuts a line into fields at one separator, by the quoting rules of CSV.
 
-use csv_core::{ReadFieldResult, ReaderBuilder};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
 use crate::cli::number;
 
@@ -11,10 +14,23 @@ pub(super) const MARKS: [u8; 3] = [b'\t', b';', b','];
 /// A run of spaces parts two fields, so no field between them can be empty.
 pub(super) const SPACES: u8 = b' ';
 
+thread_local! {
+    /// One reader for each separator: building its tables costs far more than reading a line.
+    static READERS: RefCell<BTreeMap<u8, Reader>> = const { RefCell::new(BTreeMap::new()) };
+}
+
 /// The fields of `line` without spaces and quotes around them.
 /// `None` if a field opens a quote that the line does not close.
 pub(super) fn split(line: &str, separator: u8) -> Option<Vec<String>> {
-    let mut reader = ReaderBuilder::new().delimiter(separator).build();
+    READERS.with_borrow_mut(|readers| {
+        let build = || ReaderBuilder::new().delimiter(separator).build();
+        read_fields(readers.entry(separator).or_insert_with(build), line, separator)
+    })
+}
+
+fn read_fields(reader: &mut Reader, line: &str, separator: u8) -> Option<Vec<String>> {
+    // The line before may have left the reader inside a quote.
+    reader.reset();
     let text: String = format!("{line}\n");
     let (mut rest, mut room) = (text.as_bytes(), vec![0; text.len()]);
     let mut fields: Vec<String> = Vec::new();
