@@ -1,7 +1,8 @@
 //! The canaries of a rule: where they are drawn, and the check that they came out open. The pool and
 //! the GPU's known answers use this, and no worker does.
 //!
-//! Which anchors reach a canary is decided by the core's primality test, and not by the table.
+//! Which anchors reach a canary is decided by the screen and the core's primality test, and not by the
+//! table.
 
 use std::collections::BTreeMap;
 use std::iter::repeat_with;
@@ -18,8 +19,8 @@ use crate::platform::error::Error;
 use crate::primes::screen::retain_screened;
 
 /// One canary in this many has its anchors found without the worker's hint, and then again by the core.
-/// That costs as much as five canaries do. A test that errs for one number in 256 spoils a third of all
-/// lists of anchors.
+/// That is too slow to do for each, and a few suffice: a test that errs for one number in 256 spoils a
+/// third of all lists of anchors.
 const AUDITED: usize = 16;
 /// One canary in this many lies at an edge of its window.
 const AT_EDGE: usize = 4;
