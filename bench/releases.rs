@@ -6,7 +6,7 @@ use std::ffi::OsString;
 use serde_json::json;
 
 use crate::Result;
-use crate::paired::both_costs;
+use crate::paired::both_costs_on_one_core;
 use crate::speed::time;
 use crate::table::Table;
 use crate::table::Target::{AtLeast, AtMost, Shown};
@@ -39,7 +39,7 @@ pub fn cover(table: &mut Table) -> Result<()> {
         ("1e12 from 1e36", e(36), e(12), 0.95),
     ] {
         let trial = Trial::range(start, width, THREADS, "");
-        let [ours, theirs] = both_costs(trial.clone(), trial.on(&release))?;
+        let [ours, theirs] = both_costs_on_one_core(trial.clone(), trial.on(&release))?;
         let what = format!("cover, {range}: CPU time of 765ca88 / ours");
         table.row(what, theirs.cpu_seconds / ours.cpu_seconds, "", AtLeast(target));
     }
@@ -94,7 +94,8 @@ pub fn hard(table: &mut Table) -> Result<()> {
         ("2e10 from 4e18", FRONTIER, 2 * e(10)),
         ("5e8 from 1e22", e(22), 5 * e(8)),
     ] {
-        let [ours, theirs] = both_costs(sieve(start, width), sieve(start, width).on(&release))?;
+        let [ours, theirs] =
+            both_costs_on_one_core(sieve(start, width), sieve(start, width).on(&release))?;
         let what = format!("sieve, {range}: CPU time of 765ca88 / ours");
         table.row(what, theirs.cpu_seconds / ours.cpu_seconds, "", AtLeast(1.0));
     }
