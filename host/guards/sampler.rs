@@ -4,7 +4,6 @@
 //! small fraction of the worker's time.
 
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
 
 use goldbach_core::Span;
 use goldbach_core::cover::Rule;
@@ -23,6 +22,7 @@ use crate::platform::error::Error;
 use crate::platform::fail_point::fail_point;
 use crate::platform::parallel::lock;
 use crate::platform::random;
+use crate::platform::stopwatch::{Clock, Stopwatch};
 use crate::primes::screen;
 
 /// The usual number of evens per canary. At this rate a range of 1e12 numbers has a canary at each end, and one for
@@ -53,6 +53,8 @@ pub(crate) struct Sampler<'a> {
     plan: &'a Plan,
     sources: &'a CanarySources,
     kind: WorkerKind,
+    /// The clock that measures the worker's time and the time of its checks.
+    clock: Clock,
     /// Whether this worker has yet to draw canaries under a rule.
     is_first: bool,
     tails: TimeBudget,
@@ -64,14 +66,18 @@ pub(crate) struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(plan: &'a Plan, sources: &'a CanarySources, kind: WorkerKind) -> Self {
+        // A CPU worker does no work while it is suspended or waits for a core, so that time must not pay for checks.
+        // A GPU keeps working while its thread sleeps.
+        let clock = if kind == WorkerKind::Cpu { Clock::Thread } else { Clock::Wall };
         Self {
             plan,
             sources,
             kind,
+            clock,
             is_first: true,
-            tails: TimeBudget::new(TAIL_TIME_FRACTION),
-            probes: TimeBudget::new(PROBE_TIME_FRACTION),
-            composites: TimeBudget::new(COMPOSITE_TIME_FRACTION),
+            tails: TimeBudget::new(TAIL_TIME_FRACTION, clock),
+            probes: TimeBudget::new(PROBE_TIME_FRACTION, clock),
+            composites: TimeBudget::new(COMPOSITE_TIME_FRACTION, clock),
             probe_seconds: 1.0,
         }
     }
@@ -141,21 +147,22 @@ impl<'a> Sampler<'a> {
         fail_point!("no-guards" => return (PieceChecks::Sieve(Box::new(checks)), request));
 
         if self.tails.credit().is_some() {
-            let began = Instant::now();
+            let stopwatch = Stopwatch::start(self.clock);
             checks.tail = Tail::after(span, sieving, self.plan);
             if self.kind == WorkerKind::Cpu {
                 checks.inner_tail = Tail::inside(span, sieving, self.plan);
             }
             // Running Phase 1 on a tail and checking it take about as long as computing its expected results.
-            self.tails.spend(2 * began.elapsed());
+            self.tails.spend(2 * stopwatch.elapsed());
         }
 
         let affordable = self.probes.credit().unwrap_or(0.0) / self.probe_seconds;
         let count = (affordable as usize).clamp(1, max_probes);
-        let began = Instant::now();
+        let stopwatch = Stopwatch::start(self.clock);
         checks.probes = probes::draw(span, sieving, count);
-        self.probes.spend(began.elapsed());
-        self.probe_seconds = began.elapsed().as_secs_f64() / count as f64;
+        let time = stopwatch.elapsed();
+        self.probes.spend(time);
+        self.probe_seconds = time.as_secs_f64() / count as f64;
 
         request.extended_span = checks.tail.as_ref().map_or(span, |tail| tail.extended_span);
         request.inner_tail = checks.inner_tail.as_ref().map(Tail::span);
@@ -181,16 +188,16 @@ impl<'a> Sampler<'a> {
     pub fn test_composites(&mut self, span: Span) -> Result<(), String> {
         fail_point!("no-guards" => return Ok(()));
         let Some(credit) = self.composites.credit() else { return Ok(()) };
-        let began = Instant::now();
+        let stopwatch = Stopwatch::start(self.clock);
         let mut composites =
             Composites::near(span.last(), &mut random::generator("composites", span));
         for _ in 0..COMPOSITE_BATCHES.min(span.evens() >> 20) {
             composites.test_batch()?;
-            if began.elapsed().as_secs_f64() > credit {
+            if stopwatch.elapsed().as_secs_f64() > credit {
                 break;
             }
         }
-        self.composites.spend(began.elapsed());
+        self.composites.spend(stopwatch.elapsed());
         Ok(())
     }
 }

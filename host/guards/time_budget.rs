@@ -3,22 +3,24 @@
 //! Credit accrues as time passes, and each check spends some. Setting `GOLDBACH_SEED` repeats the checks of an earlier
 //! run. Such a repeat has no time limit, so that it makes every check that the earlier run had time for.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::platform::random;
+use crate::platform::stopwatch::{Clock, Stopwatch};
 
 pub(super) struct TimeBudget {
     /// The fraction of the elapsed time that the guard may use.
     fraction: f64,
-    /// The seconds that could be spent at the time `updated`. The value is negative after an expensive check.
+    clock: Clock,
+    /// The seconds that could be spent at the last update. The value is negative after an expensive check.
     credit: f64,
-    updated: Instant,
+    since_update: Stopwatch,
 }
 
 impl TimeBudget {
-    /// Returns a budget of `fraction` of the elapsed time. The first check is always allowed.
-    pub fn new(fraction: f64) -> Self {
-        Self { fraction, credit: 0.0, updated: Instant::now() }
+    /// Returns a budget of `fraction` of the time that elapses on `clock`. The first check is always allowed.
+    pub fn new(fraction: f64, clock: Clock) -> Self {
+        Self { fraction, clock, credit: 0.0, since_update: Stopwatch::start(clock) }
     }
 
     /// Returns the seconds that may be spent now, or `None` if earlier checks have overspent the budget.
@@ -26,9 +28,8 @@ impl TimeBudget {
         if random::is_repeat() {
             return Some(f64::MAX);
         }
-        let now = Instant::now();
-        self.credit += self.fraction * (now - self.updated).as_secs_f64();
-        self.updated = now;
+        self.credit += self.fraction * self.since_update.elapsed().as_secs_f64();
+        self.since_update = Stopwatch::start(self.clock);
         (self.credit >= 0.0).then_some(self.credit)
     }
 

@@ -5,7 +5,8 @@
 //! - Files: `durable` (crash-safe writes), `lock` (file locks), `disk` (free space), `stream` (pipes and standard
 //!   output), `lines` (reading text), `output_file` (a file that is renamed when it is complete).
 //! - Pictures: `font` (the built-in font).
-//! - Environment: `launcher` (Slurm and MPI), `shell` (quoting), `duration` (times in words).
+//! - Environment: `launcher` (Slurm and MPI), `shell` (quoting).
+//! - Time: `stopwatch` (wall and CPU time), `duration` (times in words).
 //! - Errors and self-checks: `error`, `fail_point` (fault injection), `random` (the seed of the self-checks).
 
 pub(crate) mod bits;
@@ -24,6 +25,7 @@ pub(crate) mod parallel;
 pub(crate) mod random;
 pub(crate) mod shell;
 pub(crate) mod simd;
+pub(crate) mod stopwatch;
 pub(crate) mod stream;
 
 use std::path::Path;
