@@ -39,6 +39,23 @@ fn a_primality_test_that_accepts_one_composite_in_16384_stops_a_run() {
 }
 
 #[test]
+fn every_long_job_starts_with_the_known_answer_tests() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |fault: &str, args: &str| {
+        Run::of(command(args).current_dir(folder.path()).env("GOLDBACH_FAULTS", fault))
+    };
+    run("", "--gpus=0 1e6 --journal=receipts").exits(0);
+    // With `--threads=0` there are no CPU workers, as in a run on GPUs alone.
+    for args in
+        ["--gpus=0 1e6", "--gpus=0 --threads=0 1e6", "count 1e6", "count 100 --list", "comet 1e4"]
+    {
+        run("wrong-simd-load", args).exits(3).says("instructions gave wrong answers");
+        run("unproved", args).exits(3).says("primality test gave wrong answers");
+    }
+    run("wrong-simd-load", "audit receipts").exits(3).says("instructions gave wrong answers");
+}
+
+#[test]
 fn the_seed_that_a_failure_prints_repeats_it() {
     // The run has one piece. The message names a canary at a random place in it.
     let args = "--gpus=0 --start=1e12 1e12+2e7 --hard=4000 --seg-size=2e7";

@@ -71,6 +71,7 @@ use crate::job::shard::Shard;
 use crate::job::spans::{Bounds, SpanSet, hull, total_evens};
 use crate::platform::error::{Error, ErrorKind};
 use crate::platform::parallel::lock;
+use crate::platform::simd::backend::Backend;
 use crate::store::audit_journal::AuditJournal;
 use crate::store::receipts::collection::Collection;
 
@@ -102,6 +103,7 @@ pub(crate) fn audit_sources(
     let began = Instant::now();
     let jobs = sources.iter().map(|source| source.range).reduce(hull);
     let jobs = jobs.ok_or_else(|| Error::Input("there is nothing to audit".into()))?;
+    Backend::best().check_known_answers()?;
     let journal = match &request.journal {
         Some(folder) => {
             Some(AuditJournal::open(folder, request.shard, request.replay.is_some(), monitor)?)

@@ -108,11 +108,7 @@ pub fn check_many(
         number::require_even(&n.into())
             .map_err(|cause| Error::Input(format!("cannot check {n}: {cause}")))?;
     }
-    if !screen::passes_known_answers() {
-        return Err(Error::self_check(
-            "its primality test gave wrong answers in a known-answer test",
-        ));
-    }
+    screen::check_known_answers()?;
     let table_limit = numbers.iter().copied().max().filter(|_| numbers.len() >= MIN_LEN_FOR_TABLE);
     let phase2 = Phase2::new(table_limit.unwrap_or(0), p_max);
     let search = |chunk: &[u128]| -> Result<Vec<Option<u64>>, Stop> {

@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use crate::job::monitor::{Monitor, Stop};
 use crate::platform::error::Error;
 use crate::platform::parallel::{self, lock};
+use crate::primes::screen;
 
 /// A number of threads, and the monitor that can stop them.
 ///
@@ -16,9 +17,12 @@ pub(super) struct Threads<'a> {
 }
 
 impl<'a> Threads<'a> {
-    /// Uses the `requested` number of threads, or one for each usable core by default.
+    /// Uses the `requested` number of threads, or one for each usable core by default. Fails if the CPU does not pass
+    /// the known-answer tests.
     pub fn new(requested: Option<usize>, monitor: &'a Monitor) -> Result<Self, Error> {
-        Ok(Self { count: parallel::threads(requested)?, monitor })
+        let count = parallel::threads(requested)?;
+        screen::check_known_answers()?;
+        Ok(Self { count, monitor })
     }
 
     /// Fails if the monitor has been stopped.

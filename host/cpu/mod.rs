@@ -12,29 +12,20 @@ use crate::job::Method;
 use crate::job::monitor::{Monitor, Stop};
 use crate::job::plan::Plan;
 use crate::job::worker::WorkerSet;
-use crate::platform::error::Error;
 use crate::platform::simd::backend::Backend;
-use crate::primes::screen;
 
 /// Builds the tables, and returns `threads` workers that use the SIMD backend of this process.
 pub(crate) fn workers(plan: &Plan, threads: usize, monitor: &Monitor) -> Result<WorkerSet, Stop> {
     workers_on(Backend::chosen()?, plan, threads, monitor)
 }
 
-/// Like [`workers`], but with the given SIMD backend, which must first pass its known-answer tests.
+/// Like [`workers`], but with the given SIMD backend.
 pub(crate) fn workers_on(
     backend: Backend,
     plan: &Plan,
     threads: usize,
     monitor: &Monitor,
 ) -> Result<WorkerSet, Stop> {
-    if !backend.passes_known_answers() || !screen::passes_known_answers() {
-        let cause = format!(
-            "its {} instructions gave wrong answers in a known-answer test",
-            backend.name()
-        );
-        return Err(Error::self_check(cause).into());
-    }
     if plan.method == Method::Cover
         && let Some(workers) = cover::workers(backend, plan, threads, monitor)?
     {

@@ -10,10 +10,14 @@
 //! | from there to [`PROOF_BOUND`] | the same | the same bases, in `miller_rabin` |
 //! | larger | the Lucas test | the Lucas test |
 
+use std::sync::OnceLock;
+
 use goldbach_core::{PROOF_BOUND, is_prime, proving_bases};
 
 use super::{bpsw, miller_rabin};
+use crate::platform::error::Error;
 use crate::platform::fail_point::fail_point;
+use crate::platform::simd::backend::Backend;
 
 /// The number of scalar tests that are interleaved: for numbers of one word, and for those of two words, which need
 /// more registers.
@@ -102,9 +106,25 @@ pub(crate) fn uses_simd(height: u128) -> bool {
     simd_miller_rabin(&[height | 1], |_| Some(&[2])).is_some()
 }
 
+/// Runs the known-answer tests of the process's SIMD backend and of this module's primality test.
+pub(crate) fn check_known_answers() -> Result<(), Error> {
+    // A list of small jobs would otherwise spend much of its time here, so a success is remembered.
+    static HAS_PASSED: OnceLock<()> = OnceLock::new();
+    if HAS_PASSED.get().is_none() {
+        Backend::best().check_known_answers()?;
+        if !passes_known_answers() {
+            return Err(Error::self_check(
+                "its primality test gave wrong answers in a known-answer test",
+            ));
+        }
+        HAS_PASSED.get_or_init(|| ());
+    }
+    Ok(())
+}
+
 /// Runs a known-answer test: [`retain_primes`] must accept four primes of different sizes, and reject four numbers of
 /// the same sizes that are strong pseudoprimes to several bases.
-pub(crate) fn passes_known_answers() -> bool {
+fn passes_known_answers() -> bool {
     fail_point!("no-guards" => return true);
     // Composites from OEIS A014233, each with the next prime.
     let pairs: [[u128; 2]; 4] = [
@@ -149,8 +169,7 @@ type Bases = fn(u128) -> Option<&'static [u64]>;
 /// this CPU or for these numbers, or if `bases` gives none.
 #[cfg(target_arch = "x86_64")]
 fn simd_miller_rabin(numbers: &[u128], bases: Bases) -> Option<Vec<bool>> {
-    super::ifma::Ifma::of(crate::platform::simd::backend::Backend::best())?
-        .test(numbers, bases(*numbers.iter().max()?)?)
+    super::ifma::Ifma::of(Backend::best())?.test(numbers, bases(*numbers.iter().max()?)?)
 }
 
 #[cfg(not(target_arch = "x86_64"))]

@@ -36,6 +36,7 @@ use crate::job::worker::WorkerSet;
 use crate::job::{Job, Method};
 use crate::platform::error::Error;
 use crate::platform::parallel::cores;
+use crate::primes::screen;
 use crate::store::certificate::destination::{Destination, Prepared};
 use crate::store::heartbeat::Heartbeat;
 use crate::store::journal::totals::Totals;
@@ -273,6 +274,8 @@ fn conclude(
 
 /// Creates the GPU workers, followed by the CPU workers. If there are both, the GPUs determine the segment size.
 pub(crate) fn start_workers(job: &Job, plan: &Plan, monitor: &Monitor) -> Result<WorkerSet, Stop> {
+    // A run on GPUs also relies on the CPU, for its tables and for Phase 2.
+    screen::check_known_answers()?;
     let finishers = pool::finisher_count(job.threads.unwrap_or(0));
     let host_rate = || finishers as f64 * phase2::measure_rate(plan.span.last());
     match (gpu::workers(job.gpus, plan, host_rate, monitor)?, job.threads) {

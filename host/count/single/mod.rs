@@ -138,7 +138,7 @@ pub fn partitions(
     monitor: &Monitor,
     each: impl FnMut(u128, u128) -> ControlFlow<()>,
 ) -> Result<Option<u64>, Error> {
-    unless_interrupted(list::list(validate(n)?, Threads { count: 1, monitor }, each))
+    unless_interrupted(list::list(validate(n)?, Threads::new(Some(1), monitor)?, each))
 }
 
 /// Converts `n` to 64 bits, or explains why its partitions cannot be counted.

@@ -10,6 +10,7 @@ use super::portable::Words;
 #[cfg(target_arch = "x86_64")]
 use super::x86;
 use crate::platform::error::Error;
+use crate::platform::fail_point::fail_point;
 
 /// The environment variable with which a user selects a backend.
 const VARIABLE: &str = "GOLDBACH_VECTORS";
@@ -127,10 +128,16 @@ impl Backend {
         }
     }
 
-    /// Returns whether every vector operation agrees with scalar arithmetic on fixed inputs. The `cpu` module checks
-    /// this before it creates its workers, because the machines that test this program cannot run every backend.
-    pub fn passes_known_answers(self) -> bool {
-        self.run(KnownAnswers)
+    /// Checks that every vector operation agrees with scalar arithmetic on fixed inputs. Jobs call this before they
+    /// start, because the machines that test this program cannot run every backend.
+    pub fn check_known_answers(self) -> Result<(), Error> {
+        if self.run(KnownAnswers) {
+            return Ok(());
+        }
+        let name = self.name();
+        Err(Error::self_check(format!(
+            "its {name} instructions gave wrong answers in a known-answer test"
+        )))
     }
 }
 
@@ -145,7 +152,8 @@ impl Kernel for KnownAnswers {
         fastrand::Rng::with_seed(1).fill(&mut bytes);
         let a = &bytes[1..];
         let b = &bytes[1 + MAX_VECTOR_BYTES..];
-        let low = V::load(a);
+        let mut low = V::load(a);
+        fail_point!("wrong-simd-load" => low = V::load(&bytes));
         let high = V::load(b);
         let bit = |bytes: &[u8], i: usize| bytes[i / 8] >> (i % 8) & 1 == 1;
         let has_bits = |vector: V, expected: &dyn Fn(usize) -> bool| {
@@ -200,7 +208,7 @@ mod tests {
     #[test]
     fn every_available_backend_passes_the_known_answers() {
         for backend in Backend::available() {
-            assert!(backend.passes_known_answers(), "{}", backend.name());
+            backend.check_known_answers().unwrap();
         }
     }
 
