@@ -12,6 +12,8 @@ use std::hint::select_unpredictable;
 
 use goldbach_core::{Montgomery, Word};
 
+use super::interleave::{TopBits, all_some, finish_strong_test};
+
 /// Selfridge's parameter D is searched for only up to this absolute value, which suffices for all but about one prime
 /// in 100,000.
 const MAX_D: usize = 63;
@@ -61,12 +63,7 @@ pub(super) fn base_2<W: Word, const N: usize>(numbers: [W; N]) -> Option<[bool; 
             };
         }
     }
-    Some(from_fn(|i| {
-        let ring = &rings[i];
-        let minus_one = numbers[i] - ring.one();
-        let squares = std::iter::successors(Some(powers[i]), |&x| Some(ring.mul(x, x)));
-        powers[i] == ring.one() || squares.take(twos[i] as usize).any(|x| x == minus_one)
-    }))
+    Some(from_fn(|i| finish_strong_test(&rings[i], powers[i], twos[i])))
 }
 
 /// Returns whether each number is a strong Lucas probable prime with Selfridge's parameters, or `None` if [`lucas_p`]
@@ -139,36 +136,6 @@ fn lucas_p<W: Word + TryFrom<u128>>(ring: &Montgomery<W>) -> Option<W> {
     let is_q_negative = abs_d % 4 == 1;
     let inverse = if is_q_negative { ring.sub(W::from(0), inverse) } else { inverse };
     Some(ring.sub(ring.sub(inverse, ring.one()), ring.one()))
-}
-
-/// Reads the bits of `N` numbers from the top down. Shorter numbers are padded with leading zeros.
-struct TopBits<W, const N: usize> {
-    /// The unread bits of each number, shifted to the top of the word.
-    rest: [W; N],
-    /// The number of bits of the longest number.
-    count: u32,
-}
-
-impl<W: Word, const N: usize> TopBits<W, N> {
-    #[inline(always)]
-    fn new(numbers: [W; N]) -> Self {
-        let zeros = numbers.iter().map(|n| n.leading_zeros()).min().unwrap_or(0);
-        let scale = (0..zeros).fold(W::from(1), |scale, _| scale.wrapping_add(scale));
-        Self { rest: numbers.map(|n| n.wrapping_mul(scale)), count: W::BITS - zeros }
-    }
-
-    /// Returns the next bit of number `i`.
-    #[inline(always)]
-    fn next(&mut self, i: usize) -> bool {
-        let rest = self.rest[i];
-        self.rest[i] = rest.wrapping_add(rest);
-        rest.bit(W::BITS - 1)
-    }
-}
-
-#[inline(always)]
-fn all_some<T: Copy, const N: usize>(options: [Option<T>; N]) -> Option<[T; N]> {
-    options.iter().all(Option::is_some).then(|| from_fn(|i| options[i].expect("checked above")))
 }
 
 #[cfg(test)]

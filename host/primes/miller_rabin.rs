@@ -9,6 +9,8 @@ use std::hint::select_unpredictable;
 
 use goldbach_core::{Montgomery, PROOF_BOUND, proving_bases};
 
+use super::interleave::{TopBits, all_some, finish_strong_test};
+
 /// The number of tests that are interleaved.
 pub(super) const LANES: usize = 4;
 /// Every base is below this bound.
@@ -19,49 +21,51 @@ static_assertions::const_assert!(2 * PROOF_BOUND * (BASE_BOUND as u128) < 1 << 9
 /// Returns whether each number is a strong probable prime to base 2, or `None` if some number is even or outside the
 /// range of this module.
 pub(super) fn base_2(numbers: [u128; LANES]) -> Option<[bool; LANES]> {
-    let rings = numbers.map(ring);
-    let rings = rings.iter().all(Option::is_some).then(|| rings.map(|it| it.expect("checked")))?;
-    Some(strong_tests(rings, [2; LANES]))
+    Some(strong_tests(&all_some(numbers.map(Modulus::new))?, [2; LANES]))
 }
 
 /// Returns whether `n` is prime, given that it is a strong probable prime to base 2. Returns `None` if `n` is even or
 /// outside the range of this module.
 pub(super) fn other_bases(n: u128) -> Option<bool> {
-    let rings = [ring(n)?; LANES];
+    let moduli = [Modulus::new(n)?; LANES];
     Some(proving_bases(n)?[1..].chunks(LANES).all(|bases| {
-        strong_tests(rings, from_fn(|i| bases[i.min(bases.len() - 1)])) == [true; LANES]
+        strong_tests(&moduli, from_fn(|i| bases[i.min(bases.len() - 1)])) == [true; LANES]
     }))
 }
 
-fn ring(n: u128) -> Option<Montgomery<u128>> {
-    Montgomery::new(n).filter(|_| (1 << 64..PROOF_BOUND).contains(&n))
+/// A number n to be tested, with the constants for arithmetic modulo n.
+#[derive(Clone, Copy)]
+struct Modulus {
+    ring: Montgomery<u128>,
+    /// The inverse of n modulo 2^64, which [`square`] needs.
+    inverse: u64,
 }
 
-/// Returns whether the modulus of each ring is a strong probable prime to the corresponding base.
+impl Modulus {
+    /// Returns `None` if `n` is even or outside the range of this module.
+    fn new(n: u128) -> Option<Self> {
+        let ring = Montgomery::new(n).filter(|_| (1 << 64..PROOF_BOUND).contains(&n))?;
+        Some(Self { ring, inverse: inverse(n as u64) })
+    }
+}
+
+/// Returns whether each of `moduli` is a strong probable prime to the corresponding base.
 #[inline(always)]
-fn strong_tests(rings: [Montgomery<u128>; LANES], bases: [u64; LANES]) -> [bool; LANES] {
+fn strong_tests(moduli: &[Modulus; LANES], bases: [u64; LANES]) -> [bool; LANES] {
     assert!(bases.iter().all(|&base| base < BASE_BOUND));
-    let numbers = rings.map(|ring| ring.modulus());
-    let inverses = numbers.map(|n| inverse(n as u64));
+    let numbers = moduli.map(|modulus| modulus.ring.modulus());
     // Write n - 1 = odd * 2^twos, and compute base^odd from the top bit of `odd` down.
     let twos = numbers.map(|n| (n - 1).trailing_zeros());
     let odd: [u128; LANES] = from_fn(|i| numbers[i] >> twos[i]);
-    let mut powers = rings.map(|ring| ring.one());
-    let bits = odd.iter().fold(0, |all, odd| all | odd).ilog2() + 1;
-    let mut unread = odd.map(|odd| odd << (128 - bits));
-    for _ in 0..bits {
+    let mut powers = moduli.map(|modulus| modulus.ring.one());
+    let mut exponents = TopBits::new(odd);
+    for _ in 0..exponents.count {
         for i in 0..LANES {
-            let factor = select_unpredictable(unread[i] >> 127 == 1, bases[i], 1);
-            unread[i] <<= 1;
-            powers[i] = square(powers[i], numbers[i], inverses[i]) * u128::from(factor);
+            let factor = select_unpredictable(exponents.next(i), bases[i], 1);
+            powers[i] = square(powers[i], numbers[i], moduli[i].inverse) * u128::from(factor);
         }
     }
-    from_fn(|i| {
-        let (ring, power) = (&rings[i], powers[i] % numbers[i]);
-        let minus_one = numbers[i] - ring.one();
-        let squares = std::iter::successors(Some(power), |&x| Some(ring.mul(x, x)));
-        power == ring.one() || squares.take(twos[i] as usize).any(|x| x == minus_one)
-    })
+    from_fn(|i| finish_strong_test(&moduli[i].ring, powers[i] % numbers[i], twos[i]))
 }
 
 /// Returns a number between 0 and 2 n that is congruent to x^2 / 2^128 modulo n. This is Montgomery's reduction, one
@@ -100,9 +104,9 @@ mod tests {
         for _ in 0..20_000 {
             let n =
                 [1 << 64, PROOF_BOUND - 2, rng.u128(1 << 64..PROOF_BOUND - 1)][rng.usize(..3)] | 1;
-            let ring = ring(n).unwrap();
+            let Modulus { ring, inverse } = Modulus::new(n).unwrap();
             for x in [0, n, 1 << 64, u64::MAX.into(), (1 << 95) - 1, rng.u128(..1 << 95)] {
-                let found = square(x, n, inverse(n as u64));
+                let found = square(x, n, inverse);
                 assert!(found < 2 * n && found % n == ring.mul(x % n, x % n), "{x}^2 mod {n}");
             }
         }
@@ -131,7 +135,10 @@ mod tests {
         // OEIS A014233: the least strong pseudoprime to the first twelve primes.
         let n = 318_665_857_834_031_151_167_461;
         for &base in proving_bases(n).unwrap() {
-            assert_eq!(strong_tests([ring(n).unwrap(); LANES], [base; LANES]), [base != 41; LANES]);
+            assert_eq!(
+                strong_tests(&[Modulus::new(n).unwrap(); LANES], [base; LANES]),
+                [base != 41; LANES]
+            );
         }
         assert_eq!((base_2([n; LANES]), other_bases(n)), (Some([true; LANES]), Some(false)));
     }

@@ -31,7 +31,7 @@
 //! - `small` lists the primes below 2^16, from which the sieves start.
 //! - `table` answers primality queries by look-up.
 //! - `screen` tests lists of numbers for primality, using `ifma` if the CPU has AVX-512 IFMA, and otherwise `bpsw` and
-//!   `miller_rabin`.
+//!   `miller_rabin`, whose shared steps are in `interleave`.
 //! - `count` computes pi(x) without the sieves, as a check on them.
 
 mod bit_patterns;
@@ -41,6 +41,7 @@ pub(crate) mod count;
 mod divisor;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
+mod interleave;
 mod layout;
 mod miller_rabin;
 pub(crate) mod pairs;
