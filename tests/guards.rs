@@ -39,16 +39,22 @@ fn a_primality_test_that_accepts_one_composite_in_16384_stops_a_run() {
 }
 
 #[test]
-fn every_long_job_starts_with_the_known_answer_tests() {
+fn a_failed_known_answer_test_stops_verify_count_comet_and_audit() {
     let folder = tempfile::tempdir().unwrap();
     let run = |fault: &str, args: &str| {
         Run::of(command(args).current_dir(folder.path()).env("GOLDBACH_FAULTS", fault))
     };
     run("", "--gpus=0 1e6 --journal=receipts").exits(0);
-    // With `--threads=0` there are no CPU workers, as in a run on GPUs alone.
-    for args in
-        ["--gpus=0 1e6", "--gpus=0 --threads=0 1e6", "count 1e6", "count 100 --list", "comet 1e4"]
-    {
+    run("", "--gpus=0 1e6 --histogram --journal=finished").exits(0);
+    // `--threads=0` without a GPU is an input error. The self-check comes first, so it needs no CPU worker.
+    for args in [
+        "--gpus=0 1e6",
+        "--gpus=0 --threads=0 1e6",
+        "--gpus=0 1e6 --histogram --journal=finished --output=table.npy",
+        "count 1e6",
+        "count 100 --list",
+        "comet 1e4",
+    ] {
         run("wrong-simd-load", args).exits(3).says("instructions gave wrong answers");
         run("unproved", args).exits(3).says("primality test gave wrong answers");
     }

@@ -103,6 +103,7 @@ pub(crate) fn audit_sources(
     let began = Instant::now();
     let jobs = sources.iter().map(|source| source.range).reduce(hull);
     let jobs = jobs.ok_or_else(|| Error::Input("there is nothing to audit".into()))?;
+    // Test only the SIMD backend, because the audit has its own primality test.
     Backend::best().check_known_answers()?;
     let journal = match &request.journal {
         Some(folder) => {

@@ -66,9 +66,9 @@ pub(crate) struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(plan: &'a Plan, sources: &'a CanarySources, kind: WorkerKind) -> Self {
-        // A CPU worker does no work while it is suspended or waits for a core, so that time must not pay for checks.
-        // A GPU keeps working while its thread sleeps.
-        let clock = if kind == WorkerKind::Cpu { Clock::Thread } else { Clock::Wall };
+        // A CPU worker does no work while it is suspended or waits for a core, so that time must not add to its
+        // budget for checks. A GPU works while its host thread sleeps, so a GPU worker uses wall time.
+        let clock = if kind == WorkerKind::Cpu { Clock::ThreadCpu } else { Clock::Wall };
         Self {
             plan,
             sources,

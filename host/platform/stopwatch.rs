@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 #[derive(Clone, Copy)]
 pub(crate) enum Clock {
     Wall,
-    /// The time during which the thread runs on a core. Wall time is used instead where the system cannot tell that.
-    Thread,
+    /// The thread's CPU time. Falls back to wall time on systems other than Linux and macOS.
+    ThreadCpu,
 }
 
 /// Measures the time since its start. It must be read on the thread that started it.
@@ -21,7 +21,7 @@ impl Stopwatch {
     pub fn start(clock: Clock) -> Self {
         let cpu_start = match clock {
             Clock::Wall => None,
-            Clock::Thread => thread_cpu_time(),
+            Clock::ThreadCpu => thread_cpu_time(),
         };
         Self { wall_start: Instant::now(), cpu_start }
     }
@@ -32,7 +32,7 @@ impl Stopwatch {
     }
 }
 
-/// Returns the `cpu` time of an interval if that reading is plausible, and otherwise its `wall` time.
+/// Returns the `cpu` time of an interval unless it is missing, zero or greater than `wall`. Then returns `wall`.
 ///
 /// Some systems advance a thread's CPU time in steps of several milliseconds. A shorter interval then reads either as
 /// zero or as a whole step.
@@ -71,7 +71,7 @@ mod tests {
     #[test]
     #[cfg(any(target_os = "linux", target_os = "macos"))]
     fn only_the_wall_clock_counts_the_time_that_a_thread_sleeps() {
-        let [wall, thread] = [Clock::Wall, Clock::Thread].map(Stopwatch::start);
+        let [wall, thread] = [Clock::Wall, Clock::ThreadCpu].map(Stopwatch::start);
         // Run until the thread's CPU time has advanced, however coarse it is.
         let before = thread_cpu_time().unwrap();
         while thread_cpu_time().unwrap() == before {}

@@ -38,8 +38,8 @@ pub(super) fn all_some<T: Copy, const N: usize>(options: [Option<T>; N]) -> Opti
 
 /// Completes the strong probable-prime test of the modulus n of `ring`, and returns whether n passes.
 ///
-/// With n - 1 = odd * 2^`twos`, `power` must be base^odd in Montgomery form, and below n. The test passes if that is 1,
-/// or if base^(odd * 2^r) = -1 (mod n) for some r < `twos`.
+/// Write n - 1 = d * 2^`twos` with d odd. For the base a, `power` must be a^d in Montgomery form, reduced below n.
+/// Then n passes if a^d = 1 (mod n), or if a^(d * 2^r) = -1 (mod n) for some r < `twos`.
 #[inline(always)]
 pub(super) fn finish_strong_test<W: Word>(ring: &Montgomery<W>, power: W, twos: u32) -> bool {
     let minus_one = ring.modulus() - ring.one();

@@ -21,27 +21,27 @@ static_assertions::const_assert!(2 * PROOF_BOUND * (BASE_BOUND as u128) < 1 << 9
 /// Returns whether each number is a strong probable prime to base 2, or `None` if some number is even or outside the
 /// range of this module.
 pub(super) fn base_2(numbers: [u128; LANES]) -> Option<[bool; LANES]> {
-    Some(strong_tests(&all_some(numbers.map(Modulus::new))?, [2; LANES]))
+    Some(strong_tests(&all_some(numbers.map(Candidate::new))?, [2; LANES]))
 }
 
 /// Returns whether `n` is prime, given that it is a strong probable prime to base 2. Returns `None` if `n` is even or
 /// outside the range of this module.
 pub(super) fn other_bases(n: u128) -> Option<bool> {
-    let moduli = [Modulus::new(n)?; LANES];
+    let candidates = [Candidate::new(n)?; LANES];
     Some(proving_bases(n)?[1..].chunks(LANES).all(|bases| {
-        strong_tests(&moduli, from_fn(|i| bases[i.min(bases.len() - 1)])) == [true; LANES]
+        strong_tests(&candidates, from_fn(|i| bases[i.min(bases.len() - 1)])) == [true; LANES]
     }))
 }
 
 /// A number n to be tested, with the constants for arithmetic modulo n.
 #[derive(Clone, Copy)]
-struct Modulus {
+struct Candidate {
     ring: Montgomery<u128>,
     /// The inverse of n modulo 2^64, which [`square`] needs.
     inverse: u64,
 }
 
-impl Modulus {
+impl Candidate {
     /// Returns `None` if `n` is even or outside the range of this module.
     fn new(n: u128) -> Option<Self> {
         let ring = Montgomery::new(n).filter(|_| (1 << 64..PROOF_BOUND).contains(&n))?;
@@ -49,23 +49,23 @@ impl Modulus {
     }
 }
 
-/// Returns whether each of `moduli` is a strong probable prime to the corresponding base.
+/// Returns whether each of `candidates` is a strong probable prime to the corresponding base.
 #[inline(always)]
-fn strong_tests(moduli: &[Modulus; LANES], bases: [u64; LANES]) -> [bool; LANES] {
+fn strong_tests(candidates: &[Candidate; LANES], bases: [u64; LANES]) -> [bool; LANES] {
     assert!(bases.iter().all(|&base| base < BASE_BOUND));
-    let numbers = moduli.map(|modulus| modulus.ring.modulus());
+    let numbers = candidates.map(|candidate| candidate.ring.modulus());
     // Write n - 1 = odd * 2^twos, and compute base^odd from the top bit of `odd` down.
     let twos = numbers.map(|n| (n - 1).trailing_zeros());
     let odd: [u128; LANES] = from_fn(|i| numbers[i] >> twos[i]);
-    let mut powers = moduli.map(|modulus| modulus.ring.one());
+    let mut powers = candidates.map(|candidate| candidate.ring.one());
     let mut exponents = TopBits::new(odd);
     for _ in 0..exponents.count {
         for i in 0..LANES {
             let factor = select_unpredictable(exponents.next(i), bases[i], 1);
-            powers[i] = square(powers[i], numbers[i], moduli[i].inverse) * u128::from(factor);
+            powers[i] = square(powers[i], numbers[i], candidates[i].inverse) * u128::from(factor);
         }
     }
-    from_fn(|i| finish_strong_test(&moduli[i].ring, powers[i] % numbers[i], twos[i]))
+    from_fn(|i| finish_strong_test(&candidates[i].ring, powers[i] % numbers[i], twos[i]))
 }
 
 /// Returns a number between 0 and 2 n that is congruent to x^2 / 2^128 modulo n. This is Montgomery's reduction, one
@@ -104,7 +104,7 @@ mod tests {
         for _ in 0..20_000 {
             let n =
                 [1 << 64, PROOF_BOUND - 2, rng.u128(1 << 64..PROOF_BOUND - 1)][rng.usize(..3)] | 1;
-            let Modulus { ring, inverse } = Modulus::new(n).unwrap();
+            let Candidate { ring, inverse } = Candidate::new(n).unwrap();
             for x in [0, n, 1 << 64, u64::MAX.into(), (1 << 95) - 1, rng.u128(..1 << 95)] {
                 let found = square(x, n, inverse);
                 assert!(found < 2 * n && found % n == ring.mul(x % n, x % n), "{x}^2 mod {n}");
@@ -136,7 +136,7 @@ mod tests {
         let n = 318_665_857_834_031_151_167_461;
         for &base in proving_bases(n).unwrap() {
             assert_eq!(
-                strong_tests(&[Modulus::new(n).unwrap(); LANES], [base; LANES]),
+                strong_tests(&[Candidate::new(n).unwrap(); LANES], [base; LANES]),
                 [base != 41; LANES]
             );
         }

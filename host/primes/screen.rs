@@ -108,11 +108,11 @@ pub(crate) fn uses_simd(height: u128) -> bool {
 
 /// Runs the known-answer tests of the process's SIMD backend and of this module's primality test.
 pub(crate) fn check_known_answers() -> Result<(), Error> {
-    // A list of small jobs would otherwise spend much of its time here, so a success is remembered.
+    // Remember a success, so that a process that runs many small jobs tests only once.
     static HAS_PASSED: OnceLock<()> = OnceLock::new();
     if HAS_PASSED.get().is_none() {
         Backend::best().check_known_answers()?;
-        if !passes_known_answers() {
+        if !rejects_known_pseudoprimes() {
             return Err(Error::self_check(
                 "its primality test gave wrong answers in a known-answer test",
             ));
@@ -124,7 +124,7 @@ pub(crate) fn check_known_answers() -> Result<(), Error> {
 
 /// Runs a known-answer test: [`retain_primes`] must accept four primes of different sizes, and reject four numbers of
 /// the same sizes that are strong pseudoprimes to several bases.
-fn passes_known_answers() -> bool {
+fn rejects_known_pseudoprimes() -> bool {
     fail_point!("no-guards" => return true);
     // Composites from OEIS A014233, each with the next prime.
     let pairs: [[u128; 2]; 4] = [
@@ -183,7 +183,7 @@ mod tests {
 
     #[test]
     fn lists_keep_what_the_core_calls_prime_at_every_width() {
-        assert!(passes_known_answers());
+        assert!(rejects_known_pseudoprimes());
         let odds = |from: u128| (from | 1..from + 4000).step_by(2).collect::<Vec<u128>>();
         let edges = (13..128).map(|bits| 1 << bits).chain([PROOF_BOUND]);
         let mut lists: Vec<Vec<u128>> =

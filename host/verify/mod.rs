@@ -121,6 +121,8 @@ fn run(
     let compute = |folder: Option<&JournalFolder>| {
         let verify = |monitor: &Monitor| work(job, plan, folder, monitor);
         if job.has_table() {
+            // The table is computed even if the journal leaves no work, in which case no workers are started.
+            screen::check_known_answers()?;
             table::compute_beside(verify, job, plan, each, monitor)
         } else {
             verify(monitor)
@@ -274,7 +276,7 @@ fn conclude(
 
 /// Creates the GPU workers, followed by the CPU workers. If there are both, the GPUs determine the segment size.
 pub(crate) fn start_workers(job: &Job, plan: &Plan, monitor: &Monitor) -> Result<WorkerSet, Stop> {
-    // A run on GPUs also relies on the CPU, for its tables and for Phase 2.
+    // Test the CPU even if there are no CPU workers: it builds the GPUs' tables and runs Phase 2.
     screen::check_known_answers()?;
     let finishers = pool::finisher_count(job.threads.unwrap_or(0));
     let host_rate = || finishers as f64 * phase2::measure_rate(plan.span.last());

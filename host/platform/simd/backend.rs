@@ -128,8 +128,8 @@ impl Backend {
         }
     }
 
-    /// Checks that every vector operation agrees with scalar arithmetic on fixed inputs. Jobs call this before they
-    /// start, because the machines that test this program cannot run every backend.
+    /// Checks that every vector operation agrees with scalar arithmetic on fixed inputs. Users' machines must run this
+    /// test, because the machines that test this program cannot run every backend.
     pub fn check_known_answers(self) -> Result<(), Error> {
         if self.run(KnownAnswers) {
             return Ok(());
