@@ -16,35 +16,56 @@ use crate::primes::screen::retain_screened;
 /// The number of composites that are tested together.
 pub(super) const BATCH_LEN: usize = 1024;
 
-/// A descending sequence of consecutive odd multiples of one odd factor. The sequence cycles through all odd residues
-/// modulo any power of two.
+/// The number of low bits of a cofactor that count upwards. The higher bits are random.
+const COUNTER_BITS: u32 = 18;
+
+/// A sequence of composites `factor` * cofactor, with one odd `factor`.
+///
+/// The low bits of the cofactors take each odd value in turn, so the composites cycle through all odd residues modulo
+/// 2^[`COUNTER_BITS`]. A fault that depends on those bits is therefore met as early as possible. The higher bits are
+/// random, so that any other fault affects the composites independently of each other. In an arithmetic progression,
+/// the affected numbers could lie in clusters, which a sample misses more often.
 pub(super) struct Composites {
-    next: u128,
-    step: u128,
+    factor: u128,
+    /// The low bits of the most recent cofactor.
+    counter: u32,
+    /// The high bits of a cofactor are `max_high` minus a random number below `high_choices`.
+    max_high: u128,
+    high_choices: u32,
+    rng: Rng,
 }
 
 impl Composites {
-    /// Returns a sequence that starts a little below max(`height`, 2^32), so that its numbers have about as many bits
-    /// as the numbers that the workers test.
+    /// Returns a sequence of numbers a little below max(`height`, 2^32), so that they have about as many bits as the
+    /// numbers that the workers test.
     pub fn near(height: u128, rng: &mut Rng) -> Self {
         let factor = rng.u128(1 << 7..1 << 8) | 1;
-        let top = height.max(1 << 32) / factor - 2;
-        let cofactor = (top - rng.u128(..top / 16)) | 1;
-        Self { next: factor * cofactor, step: 2 * factor }
+        let high_bound = (height.max(1 << 32) / factor) >> COUNTER_BITS;
+        let high_choices = u32::try_from(high_bound / 16).unwrap_or(u32::MAX);
+        let max_high = high_bound - 1 - rng.u128(..high_bound / 16);
+        Self { factor, counter: rng.u32(..) | 1, max_high, high_choices, rng: rng.fork() }
+    }
+
+    /// Returns the next [`BATCH_LEN`] composites.
+    pub fn next_batch(&mut self) -> Vec<u128> {
+        let next = |_| {
+            self.counter = self.counter.wrapping_add(2) % (1 << COUNTER_BITS);
+            let high = self.max_high - u128::from(self.rng.u32(..self.high_choices));
+            self.factor * (high << COUNTER_BITS | u128::from(self.counter))
+        };
+        (0..BATCH_LEN).map(next).collect()
     }
 
     /// Tests the next [`BATCH_LEN`] composites. Fails if the screen accepts one that the core's screen rejects.
     pub fn test_batch(&mut self) -> Result<(), String> {
-        let mut screened: Vec<u128> =
-            (0..BATCH_LEN as u128).map(|index| self.next - index * self.step).collect();
-        self.next -= BATCH_LEN as u128 * self.step;
+        let mut screened = self.next_batch();
         retain_screened(&mut screened, |&n| n);
         // A correct screen accepts pseudoprimes, so ignore those that the core's screen accepts too.
         screened.retain(|&n| screen([n]) == [false]);
         match screened.first() {
             Some(n) => Err(format!(
                 "its primality test accepts {n}, which is a multiple of {}",
-                self.step / 2
+                self.factor
             )),
             None => Ok(()),
         }

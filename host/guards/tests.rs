@@ -118,3 +118,17 @@ fn a_correct_primality_test_passes_on_composites_of_every_width() {
         assert_eq!(Composites::near(height, &mut rng).test_batch(), Ok(()), "{height}");
     }
 }
+
+#[test]
+fn known_composites_are_near_the_height_and_take_every_odd_residue_but_form_no_progression() {
+    for height in [4, 1 << 32, 4 * E18, u128::MAX - 1] {
+        let mut composites = Composites::near(height, &mut Rng::with_seed(1));
+        let numbers: Vec<u128> = (0..16).flat_map(|_| composites.next_batch()).collect();
+        let top = height.max(1 << 32);
+        assert!(numbers.iter().all(|&n| (top / 4 * 3..top).contains(&n) && !is_prime(n)));
+        let residues: BTreeSet<u128> = numbers.iter().map(|n| n % (1 << 15)).collect();
+        assert!(residues.into_iter().eq((1..1 << 15).step_by(2)));
+        let steps: BTreeSet<u128> = numbers.windows(2).map(|it| it[0].abs_diff(it[1])).collect();
+        assert!(steps.len() > 4, "{height}");
+    }
+}
